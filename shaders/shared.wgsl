@@ -1,0 +1,133 @@
+// What the three kernels share. Each struct has a twin of the same name in src/solver/gpu/layout.rs.
+// Lengths are in spacings, times in stable steps, masses in particle masses and moduli in the mean modulus.
+
+override DIMENSION: u32;
+override STENCIL_COUNT: u32;
+override SURFACE_CORRECTION: bool;
+override WORD_COUNT: u32 = (STENCIL_COUNT + 31u) / 32u;
+
+const GROUP_SIZE = 64u;
+const RECORD_COUNT = 16u;
+
+const RUNNING = 1u;
+const FINISHED = 2u;
+const UNSTABLE = 3u;
+const UNPEAKED = 4u;
+// A sample has more softened particles than its share of `softened` holds.
+const OVERFLOWED = 5u;
+
+const BEARING = 0u;
+const ROLLER = 1u;
+const FORCE = 2u;
+const CONSTRAINT = 3u;
+
+struct Actuator {
+    direction: vec3f,
+    action: u32,
+    first_member: u32,
+    member_count: u32,
+    first_piece: u32,
+    piece_count: u32,
+    stiffness: f32,
+    reach: f32,
+    driven: u32,
+    measured: u32,
+}
+
+struct Model {
+    cell_count: u32,
+    // Invocations in one row of a two-dimensional dispatch.
+    row_length: u32,
+    // Particles of one sample that `softened` has room for.
+    softened_capacity: u32,
+    actuator_count: u32,
+    lead_actuator: u32,
+    brittle: u32,
+    counts_elastic: u32,
+    area: f32,
+    weight: f32,
+    decay: f32,
+    kink: f32,
+    energy_margin: f32,
+    // Intercept and slope before the kink, then after it.
+    lines: vec4f,
+    first_gauge_term: vec4u,
+    gauge_term_count: vec4u,
+    actuators: array<Actuator, 48>,
+}
+
+struct Bond {
+    xi: vec3f,
+    inverse_square: f32,
+    // Times the sum of two moduli, s / (1 + s) and the deformed bond, this is the force.
+    stiffness: f32,
+    cell_step: i32,
+}
+
+// A member of an actuator (a weight; or, under a roller, its lever and |lever|^2 - reach^2), a term of a gauge (a
+// direction), or a piece of a path (three coefficients and a start).
+struct Entry {
+    values: vec3f,
+    cell: u32,
+    start: f32,
+}
+
+struct Material {
+    strength: f32,
+    // G_F over gamma.
+    toughness: f32,
+    // No bond of the particle softens below this e.
+    threshold: f32,
+    // 1 more than its place in `softened`, or 0 while it has none.
+    place: u32,
+}
+
+struct Record {
+    gauges: vec4f,
+    load: f32,
+    displacement: f32,
+    work: f32,
+}
+
+struct Sample {
+    sums: Record,
+    records: array<Record, RECORD_COUNT>,
+    status: u32,
+    step: u32,
+    // The velocity's factor in the step that `loads` has just prepared, or 0 if it prepared none.
+    pending_kick: f32,
+    softened_count: atomic<u32>,
+    time_step: f32,
+    keep: f32,
+    kick: f32,
+    first_kick: f32,
+    speed: f32,
+    ramp_time: f32,
+    // 0 when only `last_step` ends the sample.
+    stop_load: f32,
+    window_steps: u32,
+    earliest_step: u32,
+    last_step: u32,
+    peak_load: f32,
+    peak_record: u32,
+    work: f32,
+    most_work: f32,
+}
+
+@group(0) @binding(0) var<uniform> model: Model;
+@group(0) @binding(1) var<uniform> stencil: array<Bond, 1280>;
+// Planes of `cell_count` words: the inverse mass, the neighbourhood's fullness, then the neighbour list as bits.
+@group(0) @binding(2) var<storage, read> body: array<u32>;
+@group(0) @binding(3) var<storage, read> entries: array<Entry>;
+@group(0) @binding(4) var<storage, read_write> samples: array<Sample>;
+// These four hold each cell of each sample. A displacement's w is the modulus, so a bond reads one vector.
+@group(0) @binding(5) var<storage, read_write> displacements: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> velocities: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> forces: array<vec4f>;
+@group(0) @binding(8) var<storage, read_write> materials: array<Material>;
+// For each particle that has a softened bond: a bit for each such bond, then every bond's largest stretch.
+@group(0) @binding(9) var<storage, read_write> softened: array<u32>;
+
+fn inverse_mass(cell: u32) -> f32 {
+    return bitcast<f32>(body[cell]);
+}

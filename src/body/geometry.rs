@@ -1,0 +1,198 @@
+//! The specimen in SI, from which the body of every level is cut.
+
+use super::solid::Solid;
+use super::stencil::Stencil;
+use super::{Body, Cut};
+use crate::config::units::{LENGTH, tidy};
+use crate::config::{Config, Load, Micromodulus, Part};
+use crate::error::{Error, Result, refuse};
+use crate::grid::{Grid, Point, bounds, point};
+use crate::limits;
+use crate::text::figures;
+
+/// A level that misses a dimension by more than this share gets a warning.
+const DIMENSION_TOLERANCE: f64 = 0.02;
+
+pub struct Geometry {
+    /// Level 0's.
+    pub grid: Grid,
+    pub stencil: Stencil,
+    /// The specimen's extent along each axis.
+    pub size: Point,
+    part: Part,
+    shape: Solid,
+    /// A flat outline, drawn out through the thickness.
+    extruded: bool,
+    regions: Vec<Solid>,
+    loaded: Vec<Option<Solid>>,
+}
+
+impl Geometry {
+    pub fn new(config: &Config) -> Result<Self> {
+        let (part, model) = (&config.part, &config.spec.model);
+        let dimension = model.analysis.dimension();
+        let solid = |shape, key: String| Solid::of(shape, config).map_err(|error| error.within(key));
+        let shape = solid(&part.shape, "specimen.shape".into())?;
+        let (mut low, mut high) = shape.bounds();
+        let extruded = !(high.z - low.z).is_finite();
+        match (extruded, part.thickness) {
+            (true, Some(thickness)) => (low.z, high.z) = (0.0, thickness),
+            (true, None) => refuse!("specimen.thickness: missing, and the shape is a flat outline. Add it"),
+            (false, Some(_)) => refuse!("specimen.thickness: has no effect, as the shape has its own. Remove it"),
+            (false, None) => {}
+        }
+        let size = high - low;
+        if !size.iter().all(|extent| (1e-7..=1e4).contains(extent)) {
+            refuse!("specimen.shape: has no volume, or is over 10 km long. Check its sizes and its unit");
+        }
+        let spacing = model.spacing.unwrap_or_else(|| {
+            let depth = size.rows(0, dimension).min().max(0.5 * size.y.min(size.x));
+            let depth = if size.y <= size.x && size.y <= 2.0 * depth { size.y } else { depth };
+            let correlation =
+                config.spec.field.as_ref().map_or(f64::INFINITY, |field| field.covariance.lengths().shortest());
+            tidy(depth / (2.0 * depth / correlation - 1e-6).ceil().max(10.0))
+        });
+        let counts = [0, 1, 2].map(|axis| if axis < dimension { (size[axis] / spacing - 1e-4).ceil() } else { 1.0 });
+        check_cells(counts.iter().product(), 0)?;
+        if size.rows(0, dimension).min() < 1.5 * spacing {
+            let (spacing, least) = (LENGTH.show(spacing, 4), LENGTH.show(size.rows(0, dimension).min(), 4));
+            refuse!("model.spacing: {spacing} leaves fewer than two particles across {least}. Make it finer");
+        }
+        // A cell that the horizon only clips has a share in it too, unless the micromodulus is zero there.
+        let clipped = model.partial_volumes && model.micromodulus == Micromodulus::Constant;
+        let regions =
+            part.regions.iter().enumerate().map(|(at, region)| solid(&region.shape, format!("regions[{at}].shape")));
+        let loaded = |(at, load)| {
+            Load::region(load).map(|region| solid(region, format!("loading.loads[{at}].region"))).transpose()
+        };
+        Ok(Self {
+            grid: Grid { dimension, origin: low, spacing, counts: counts.map(|count| count as usize) },
+            stencil: Stencil::new(dimension, model.horizon_ratio + if clipped { 0.5 - 1e-6 } else { 0.0 }),
+            regions: regions.collect::<Result<_>>()?,
+            loaded: part.loads.iter().enumerate().map(loaded).collect::<Result<_>>()?,
+            part: part.clone(),
+            size,
+            shape,
+            extruded,
+        })
+    }
+
+    /// A level's grid, if it is within the limit.
+    pub fn grid(&self, level: usize) -> Result<Grid> {
+        if level > limits::LEVEL {
+            refuse!("level {level} is over the limit of {}. Choose a lower one", limits::LEVEL);
+        }
+        let grid = self.grid.refined(level);
+        check_cells(grid.counts.iter().map(|&count| count as f64).product(), level)?;
+        Ok(grid)
+    }
+
+    pub fn body(&self, level: usize) -> Result<Body> {
+        let grid = self.grid(level)?;
+        let mut inside = self.shape.fill(&grid).map_err(|error| error.within("specimen.shape"))?;
+        if grid.dimension == 3 {
+            let top = grid.origin.z + self.size.z - 1e-5 * grid.spacing;
+            inside.iter_mut().enumerate().for_each(|(cell, inside)| *inside &= grid.centre(cell).z < top);
+        }
+        let cuts = self.part.notches.iter().map(|notch| Cut::new(notch, &grid)).collect();
+        let mut body = Body::new(grid, self.size.z, self.stencil.clone(), &inside, cuts);
+        body.extruded = self.extruded && grid.dimension == 3;
+        if body.bonds == 0 {
+            refuse!(
+                "specimen.shape: holds no two neighbouring particles on level {level}. Check it, or make model.spacing finer"
+            );
+        }
+        self.mark_regions(&mut body, level)?;
+        self.attach(&mut body, level)?;
+        self.warn_of_misses(&mut body, level);
+        Ok(body)
+    }
+
+    fn mark_regions(&self, body: &mut Body, level: usize) -> Result<()> {
+        for (at, (region, solid)) in self.part.regions.iter().zip(&self.regions).enumerate() {
+            let members = body.select(solid).map_err(|error| error.within(format!("regions[{at}].shape")))?.members;
+            if members.is_empty() {
+                body.warnings.push(format!(
+                    "regions[{at}] catches no particle on level {level}. Enlarge it, or make model.spacing finer"
+                ));
+            }
+            for (particle, _) in members {
+                body.unbreakable[particle] |= region.unbreakable;
+                if region.material.is_some() {
+                    body.zones[particle] = at as u8 + 1;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn attach(&self, body: &mut Body, level: usize) -> Result<()> {
+        for (at, (load, solid)) in self.part.loads.iter().zip(&self.loaded).enumerate() {
+            let key = format!("loading.loads[{at}]");
+            let patch = match (load, solid) {
+                (Load::Bearing { at, direction, width, .. }, _) => {
+                    body.bearing(point(at), point(direction).normalize(), *width)
+                }
+                (Load::Roller { at, direction, radius, .. }, _) => {
+                    body.roller(point(at), point(direction).normalize(), *radius)
+                }
+                (_, solid) => solid.as_ref().map_or(Ok(Default::default()), |solid| body.select(solid)),
+            };
+            let patch = patch.map_err(|error| error.within(&key))?;
+            if patch.members.is_empty() {
+                refuse!(
+                    "{key}: catches no particle on level {level}. Put it on the body; a flat box names a face on every level"
+                );
+            }
+            if matches!(load, Load::Traction { .. }) && patch.area == 0.0 {
+                refuse!(
+                    "{key}.region: a traction needs a face. Give a box that is flat along one axis, or a boundary group"
+                );
+            }
+            body.patches.push(patch);
+        }
+        let middle_z = if self.grid.dimension == 3 { self.grid.origin.z + 0.5 * self.size.z } else { 0.0 };
+        for (at, gauge) in self.part.gauges.iter().enumerate() {
+            let terms = body.gauge(gauge, middle_z).map_err(|error: Error| error.within(format!("gauges[{at}]")))?;
+            body.gauges.push(terms);
+        }
+        Ok(())
+    }
+
+    fn warn_of_misses(&self, body: &mut Body, level: usize) {
+        let (low, high) = bounds(&(0..body.particles()).map(|particle| body.position(particle)).collect::<Vec<_>>());
+        let spacing = body.grid.spacing;
+        for axis in 0..self.grid.dimension {
+            let (built, asked) = (high[axis] - low[axis] + spacing, self.size[axis]);
+            if (built / asked - 1.0).abs() > DIMENSION_TOLERANCE {
+                body.warnings.push(format!(
+                    "level {level} measures {} along {}, {} % off the specimen's {}. A model.spacing that divides it avoids this",
+                    LENGTH.show(built, 4),
+                    ["x", "y", "z"][axis],
+                    figures(100.0 * (built / asked - 1.0).abs(), 2),
+                    LENGTH.show(asked, 4)
+                ));
+            }
+        }
+        for at in (0..body.cuts.len()).filter(|&at| !body.cuts_a_bond(at)).collect::<Vec<_>>() {
+            body.warnings.push(format!(
+                "notches[{at}] cuts no bond on level {level}. Check where it lies, or make model.spacing finer"
+            ));
+        }
+    }
+}
+
+fn check_cells(cells: f64, level: usize) -> Result<()> {
+    if cells > limits::CELLS {
+        let remedy = if level == 0 {
+            "Check the units, or make it coarser"
+        } else {
+            "Make it coarser, or lower estimator.max_level"
+        };
+        refuse!(
+            "model.spacing: level {level} would have {cells:.1e} particles, over the limit of {:e}. {remedy}",
+            limits::CELLS
+        );
+    }
+    Ok(())
+}

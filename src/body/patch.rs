@@ -1,0 +1,216 @@
+//! The particles that a load acts on, or that a gauge reads.
+
+use super::Body;
+use super::notch::shift_of;
+use super::solid::Solid;
+use crate::config::Gauge;
+use crate::error::{Result, refuse};
+use crate::grid::{Point, point};
+use crate::mesh::Simplex;
+use std::collections::BTreeMap;
+
+/// Points per cell, along a face, from which a particle's share of that face is counted.
+const SAMPLES_PER_CELL: f64 = 40.0;
+
+#[derive(Debug, Clone, Default)]
+pub struct Patch {
+    /// Particles and their weights, which sum to 1.
+    pub members: Vec<(usize, f64)>,
+    /// The loaded area; 0 for a volume, an edge in 3D or a point.
+    pub area: f64,
+    /// A roller's axis.
+    pub centre: Point,
+}
+
+#[derive(Default)]
+struct Shares(BTreeMap<usize, f64>);
+
+impl Shares {
+    fn add(&mut self, particle: Option<usize>, share: f64) {
+        if let Some(particle) = particle {
+            *self.0.entry(particle).or_default() += share;
+        }
+    }
+
+    /// `area` is that of a unit share.
+    fn patch(self, area: f64) -> Patch {
+        let total: f64 = self.0.values().sum();
+        let members = self.0.into_iter().map(|(particle, share)| (particle, share / total)).collect();
+        Patch { members, area: area * total, centre: Point::zeros() }
+    }
+}
+
+impl Body {
+    /// The particles nearest to `at`, all of those that tie, among the cells within `reach` along each axis.
+    fn nearest(&self, at: &Point, reach: Point) -> Vec<usize> {
+        let reach = reach * self.grid.spacing;
+        let near: Vec<usize> =
+            self.grid.cells_between(&(at - reach), &(at + reach)).filter_map(|cell| self.particle(cell)).collect();
+        let distance = |particle: &usize| (self.position(*particle) - at).rows(0, self.grid.dimension).norm();
+        let least = near.iter().map(distance).fold(f64::INFINITY, f64::min);
+        near.iter().copied().filter(|particle| distance(particle) < least + 1e-6 * self.grid.spacing).collect()
+    }
+
+    /// Each strip of a bearing presses on the first particle in its way.
+    pub(super) fn bearing(&self, at: Point, direction: Point, width: f64) -> Result<Patch> {
+        let (grid, at) = (&self.grid, at + shift_of(&self.cuts, &at));
+        let across = Point::new(-direction.y, direction.x, 0.0);
+        let width = width.min(2.0 * grid.extent(0).hypot(grid.extent(1)));
+        let strips = (width / grid.spacing - 1e-6).ceil().max(1.0) * SAMPLES_PER_CELL;
+        let particle_at = |at: Point| self.particle(grid.cell(grid.locate(&at))?);
+        let mut shares = Shares::default();
+        for layer in 0..grid.counts[2] {
+            let z = Point::z() * (grid.origin.z + (layer as f64 + 0.5) * grid.spacing);
+            if particle_at(at + z - 1.125 * grid.spacing * direction).is_some() {
+                refuse!(
+                    "lies inside the body, or points out of it. Put `at` on the surface and point `direction` inwards"
+                );
+            }
+            for strip in 0..strips as usize {
+                let start = at + z + across * width * ((strip as f64 + 0.5) / strips - 0.5);
+                let mut depths = (-4..8).map(|quarter| (f64::from(quarter) + 0.5) * 0.25 * grid.spacing);
+                shares.add(depths.find_map(|depth| particle_at(start + depth * direction)), 1.0);
+            }
+        }
+        Ok(shares.patch(width / strips * self.layer_thickness()))
+    }
+
+    /// Places a roller so that it just touches, and lists the particles that it may meet.
+    pub(super) fn roller(&self, at: Point, direction: Point, radius: f64) -> Result<Patch> {
+        let spacing = self.grid.spacing;
+        if self.bearing(at, direction, spacing)?.members.is_empty() {
+            return Ok(Patch::default());
+        }
+        let reach = radius + 0.5 * spacing;
+        let start = at + shift_of(&self.cuts, &at) - radius * direction;
+        let lever = |particle: usize| (self.position(particle) - start).xy();
+        let near = |particle: &usize| lever(*particle).norm() < reach + (2.0 * spacing).max(0.1 * radius);
+        let members: Vec<usize> = (0..self.particles()).filter(near).collect();
+        let gap = |&particle: &usize| {
+            let (along, aside) = (lever(particle).dot(&direction.xy()), lever(particle).perp(&direction.xy()));
+            (aside.abs() < reach && along > 0.0).then(|| along - (reach * reach - aside * aside).sqrt())
+        };
+        let Some(gap) = members.iter().filter_map(gap).reduce(f64::min) else { return Ok(Patch::default()) };
+        let shares = Shares(members.into_iter().map(|particle| (particle, 1.0)).collect());
+        Ok(Patch { centre: start + gap * direction, ..shares.patch(spacing * self.layer_thickness()) })
+    }
+
+    /// The particles within a solid, or next to a face, an edge or a point.
+    pub(super) fn select(&self, solid: &Solid) -> Result<Patch> {
+        let mut shares = Shares::default();
+        let area = self.add_shares(solid, &mut shares)?;
+        Ok(shares.patch(if area { 1.0 } else { 0.0 }))
+    }
+
+    /// Says whether the shares are areas.
+    fn add_shares(&self, solid: &Solid, shares: &mut Shares) -> Result<bool> {
+        match solid {
+            Solid::Box { low, high } if (high - low).min() == 0.0 => Ok(self.add_flat_box(low, high, shares)),
+            Solid::Boundary(simplices) => {
+                simplices.iter().for_each(|simplex| self.add_simplex(simplex, shares));
+                Ok(simplices.iter().all(|simplex| simplex.len() == self.grid.dimension || self.is_extruded(simplex)))
+            }
+            Solid::Union(parts) => parts.iter().try_fold(true, |area, part| Ok(self.add_shares(part, shares)? && area)),
+            _ => {
+                let inside = solid.fill(&self.grid)?;
+                (0..self.grid.cells())
+                    .filter(|&cell| inside[cell])
+                    .for_each(|cell| shares.add(self.particle(cell), 1.0));
+                Ok(false)
+            }
+        }
+    }
+
+    fn add_flat_box(&self, low: &Point, high: &Point, shares: &mut Shares) -> bool {
+        let grid = &self.grid;
+        let flat = (high - low).map(|extent| f64::from(extent == 0.0));
+        // A face at the box's very edge still belongs to the cells within.
+        let within = |at: &Point| {
+            Point::from_fn(|axis, _| {
+                let (first, last) = (
+                    grid.origin[axis] + 0.5 * grid.spacing,
+                    grid.origin[axis] + grid.extent(axis) - 0.5 * grid.spacing,
+                );
+                let moved = at[axis].max(first).min(last);
+                if flat[axis] == 1.0 && (moved - at[axis]).abs() <= grid.spacing { moved } else { at[axis] }
+            })
+        };
+        for cell in grid.cells_between(&within(low), &within(high)) {
+            let (mut at, mut share) = (grid.centre(cell), self.layer_thickness() / grid.spacing);
+            for axis in 0..grid.dimension {
+                if flat[axis] == 1.0 {
+                    at[axis] = low[axis];
+                } else {
+                    let overlap =
+                        high[axis].min(at[axis] + 0.5 * grid.spacing) - low[axis].max(at[axis] - 0.5 * grid.spacing);
+                    share *= if overlap > 1e-6 * grid.spacing { overlap } else { 0.0 };
+                }
+            }
+            let nearest = if share > 0.0 { self.nearest(&at, flat * 0.75) } else { Vec::new() };
+            let depth = if grid.dimension == 2 { grid.spacing } else { 1.0 };
+            nearest.iter().for_each(|&particle| shares.add(Some(particle), share * depth / nearest.len() as f64));
+        }
+        flat.sum() == 1.0
+    }
+
+    /// An edge of a flat mesh is a face of the 3D body that is drawn out of it.
+    fn is_extruded(&self, simplex: &Simplex) -> bool {
+        self.extruded && simplex.len() == 2
+    }
+
+    fn add_simplex(&self, simplex: &Simplex, shares: &mut Shares) {
+        let grid = &self.grid;
+        let longest = simplex.iter().flat_map(|a| simplex.iter().map(move |b| (a - b).norm())).fold(0.0, f64::max);
+        let per_cell = if simplex.len() == 2 { 8.0 } else { 3.0 };
+        let parts = ((longest / grid.spacing).ceil() * per_cell).clamp(1.0, 4000.0) as usize;
+        let fraction = |index: usize, within: f64| (index as f64 + within) / parts as f64;
+        let (points, measure): (Vec<Point>, f64) = match simplex[..] {
+            [a, b] => ((0..parts).map(|i| a.lerp(&b, fraction(i, 0.5))).collect(), longest * self.layer_thickness()),
+            [a, b, c] => {
+                let centroids = |within: f64, rows: usize| {
+                    let at = move |i, j| a + (b - a) * fraction(i, within) + (c - a) * fraction(j, within);
+                    (0..rows).flat_map(move |i| (0..rows - i).map(move |j| at(i, j)))
+                };
+                let points = centroids(1.0 / 3.0, parts).chain(centroids(2.0 / 3.0, parts - 1));
+                (points.collect(), 0.5 * (b - a).cross(&(c - a)).norm())
+            }
+            _ => (simplex.clone(), 1.0),
+        };
+        for layer in 0..if self.extruded { grid.counts[2] } else { 1 } {
+            for mut at in points.iter().copied() {
+                let mut reach = Point::repeat(1.0);
+                if self.extruded {
+                    (at.z, reach.z) = (grid.origin.z + (layer as f64 + 0.5) * grid.spacing, 0.0);
+                }
+                let nearest = self.nearest(&at, reach);
+                nearest
+                    .iter()
+                    .for_each(|&particle| shares.add(Some(particle), measure / (points.len() * nearest.len()) as f64));
+            }
+        }
+    }
+
+    /// The reading is the sum of these vectors, each dotted with its particle's displacement.
+    pub(super) fn gauge(&self, gauge: &Gauge, middle_z: f64) -> Result<Vec<(usize, Point)>> {
+        let place =
+            |coordinates: &[f64]| point(coordinates) + Point::z() * if coordinates.len() == 2 { middle_z } else { 0.0 };
+        let from = place(&gauge.from);
+        let ends = match (&gauge.to, &gauge.direction) {
+            (Some(to), _) => {
+                let (to, shift) = (place(to), shift_of(&self.cuts, &from.lerp(&place(to), 0.5)));
+                let along = (to - from).try_normalize(0.0).unwrap_or_default();
+                vec![(from + shift, -along), (to + shift, along)]
+            }
+            (None, direction) => vec![(from, point(direction.as_deref().unwrap_or_default()).normalize())],
+        };
+        let mut terms = Vec::new();
+        for (at, along) in ends {
+            let nearest = self.nearest(&at, Point::repeat(1.5));
+            if nearest.is_empty() {
+                refuse!("a point of it is not on the body. Move it onto the surface or inside");
+            }
+            terms.extend(nearest.iter().map(|&particle| (particle, along / nearest.len() as f64)));
+        }
+        Ok(terms)
+    }
+}

@@ -1,0 +1,213 @@
+//! `check`, `field`, `devices` and `init`: the commands that run no study.
+
+use super::arguments::{Field, Output, Solver, Source};
+use super::progress::say;
+use super::{Answer, STARTER};
+use crate::config::units::{FRACTURE_ENERGY, LENGTH, SPEED, STRESS, TIME};
+use crate::error::{Result, refuse};
+use crate::report::picture::{Picture, Shading};
+use crate::report::{self, tables, words};
+use crate::solver::Backend;
+use crate::solver::cpu::Cpu;
+use crate::solver::gpu::{Adapter, NO_ADAPTER};
+use crate::store::{Key, Variant};
+use crate::study::{BackendChoice, Engine, Method, Problem, Study};
+use crate::text::figures;
+use crate::{interrupt, limits};
+use rayon::prelude::*;
+use serde_json::json;
+use std::path::Path;
+
+/// `check` builds the levels up to this many cells, and estimates the finer ones.
+const BUILT_CELLS: usize = 400_000;
+const FIELD_PICTURES: usize = 8;
+
+fn truncation(problem: &Problem) -> Result<Option<[String; 2]>> {
+    let describe = |(terms, kept): (usize, f64)| {
+        ["field".into(), format!("{terms} terms keep {} % of the variance", figures(100.0 * kept, 3))]
+    };
+    Ok(problem.field()?.truncation().map(describe))
+}
+
+pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer> {
+    let problem = source.problem(&[])?;
+    let (config, random) = (&problem.config, problem.config.spec.field.is_some());
+    let finest = if random { problem.level_range()?.1 } else { config.spec.estimator.max_level.unwrap_or(0) };
+    problem.check_level(finest, random)?;
+    let (coarsest, drive, engine) = (problem.level(0)?, problem.pace()?.drive, solver.engine()?);
+    let built = |level: &usize| *level == 0 || problem.geometry.grid.refined(*level).cells() <= BUILT_CELLS;
+    let warnings = problem.warnings((0..=finest).filter(built), random)?;
+    warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+
+    let (mut levels, mut table) = (Vec::new(), Vec::new());
+    for level in 0..=finest {
+        let (grid, cost, memory) =
+            (problem.geometry.grid.refined(level), problem.expected_cost(level)?, problem.check_level(level, random)?);
+        let model = built(&level).then(|| problem.level(level)).transpose()?;
+        let [particles, bonds] = [
+            model.as_ref().map(|built| built.model.body.particles()),
+            model.as_ref().map(|built| built.model.body.bonds),
+        ];
+        let time_step = model.map(|built| Problem::sample(&built.model, &(None, drive), 0).schedule.time_step);
+        levels.push(json!({ "level": level, "spacing": grid.spacing, "particles": particles, "bonds": bonds, "time_step": time_step, "cost": cost, "memory": memory }));
+        let [particles, bonds] = [particles, bonds].map(|count| count.map_or("-".into(), |count| count.to_string()));
+        let time_step = time_step.map_or("-".into(), |step| TIME.show(step, 3));
+        table.push([
+            level.to_string(),
+            LENGTH.show(grid.spacing, 4),
+            particles,
+            bonds,
+            time_step,
+            format!("{cost:.1e}"),
+            format!("{} MB", figures(memory / 1e6, 2)),
+        ]);
+    }
+    let table =
+        words::Table::new(["level", "spacing", "particles", "bonds", "time step", "bond updates", "memory"], table);
+
+    let (mean, drawing) = (coarsest.model.materials[0].mean, output.folder(source, "").join("specimen.svg"));
+    let strength = coarsest.model.constants.law.onset(&mean) * mean.modulus;
+    let warmup = Study::settings(Method::Multilevel, &problem)
+        .ok()
+        .map(|(settings, base)| Study::warmup_cost(&problem, &settings, base))
+        .transpose()?;
+    let mut rows = vec![[
+        "material".into(),
+        format!(
+            "E {}, f_t {}, G_F {}",
+            STRESS.show(mean.modulus, 4),
+            STRESS.show(strength, 4),
+            FRACTURE_ENERGY.show(mean.toughness, 4)
+        ),
+    ]];
+    rows.extend((drive.speed > 0.0).then(|| {
+        ["loading".into(), format!("{}, reached over {}", SPEED.show(drive.speed, 3), TIME.show(drive.ramp_time, 3))]
+    }));
+    rows.push(["load window".into(), TIME.show(drive.window, 3)]);
+    rows.extend(if random { truncation(&problem)? } else { None });
+    rows.extend(warmup.map(|cost| {
+        [
+            "warm-up".into(),
+            format!("about {cost:.1e} bond updates; `perimc bench` shows how many this machine does in a second"),
+        ]
+    }));
+    match report::write(
+        &drawing,
+        Picture { body: &coarsest.model.body, part: &config.part, shading: Shading::Specimen }.svg(),
+    ) {
+        Ok(()) => rows.push(["drawing".into(), drawing.display().to_string()]),
+        // A config can be checked from a folder that is only for reading.
+        Err(error) if output.out.is_none() => say(&format!("warning: {error}")),
+        Err(error) => return Err(error),
+    }
+    let (resolved, name) = (config.spec.labelled(), report::printable(config.name()));
+    let text = format!(
+        "{}\n{name}: the config is sound.\n{}\nFor one simulation:\n{}",
+        report::json(&resolved),
+        words::listing(&rows),
+        table.text()
+    );
+    let json = json!({
+        "config": config.spec,
+        "material": { "youngs_modulus": mean.modulus, "tensile_strength": strength, "fracture_energy": mean.toughness },
+        "loading": { "speed": drive.speed, "ramp_time": drive.ramp_time, "window": drive.window },
+        "levels": levels,
+        "warmup_cost": warmup,
+        "backend": engine.0.name(),
+        "warnings": warnings,
+    });
+    Ok(Answer { text, json })
+}
+
+pub fn field(arguments: &Field) -> Result<Answer> {
+    let (problem, level, count) = (arguments.source.problem(&[])?, arguments.level, arguments.samples);
+    problem.check_level(level, true)?;
+    limits::check_memory(
+        8.0 * count as f64 * problem.geometry.grid(level)?.cells() as f64,
+        "--samples: the table",
+        "Ask for fewer",
+    )?;
+    let (built, folder) = (problem.level(level)?, arguments.output.folder(&arguments.source, "field"));
+    problem.warnings(level..=level, true)?.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    let (model, field) = (&built.model, problem.level_field(level, &built)?);
+    let draw = |sample| {
+        interrupt::check()?;
+        let factors = field.draw(&problem.stream(&Key { sample_level: level, sample, level, variant: Variant::Plain }));
+        Ok((model.field_values(Some(&factors)), model.floored_share(&factors)))
+    };
+    let (samples, floored): (Vec<_>, Vec<f64>) =
+        (0..count).into_par_iter().map(draw).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+    tables::field(&model.body, &samples, &folder.join("field.csv"))?;
+    let (name, unit, nominal) = model.materials[0].field_property();
+    for (sample, values) in samples.iter().enumerate().take(FIELD_PICTURES) {
+        let picture = Picture {
+            body: &model.body,
+            part: &problem.config.part,
+            shading: Shading::Field { values, top: 2.0 * nominal, unit },
+        };
+        report::write(&folder.join(format!("field_{sample}.svg")), picture.svg())?;
+        report::write(&folder.join(format!("field_{sample}.png")), picture.png(800))?;
+    }
+    let (values, floored) = (|| samples.iter().flatten(), floored.iter().sum::<f64>() / count as f64);
+    let mean = values().sum::<f64>() / values().count() as f64;
+    let std_dev = (values().map(|value| (value - mean).powi(2)).sum::<f64>() / values().count() as f64).sqrt();
+    let show = |value: f64| format!("{} {}", figures(value / unit.1, 4), unit.0);
+    let mut rows = vec![
+        ["values".into(), format!("mean {}, standard deviation {}", show(mean), show(std_dev))],
+        ["floored".into(), format!("{} % of points", figures(100.0 * floored, 2))],
+        ["clipped".into(), format!("{} of the variance lay in negative eigenvalues", figures(field.clipped(), 1))],
+        ["files".into(), folder.display().to_string()],
+    ];
+    rows.extend(truncation(&problem)?);
+    let kept = problem.field()?.truncation();
+    let json = json!({
+        "level": level,
+        "particles": model.body.particles(),
+        "samples": count,
+        "mean": mean,
+        "std_dev": std_dev,
+        "floored_share": floored,
+        "clipped_share": field.clipped(),
+        "terms": kept.map(|kept| kept.0),
+        "variance_kept": kept.map(|kept| kept.1),
+    });
+    Ok(Answer { text: format!("{name}, {count} realisations on level {level}\n{}", words::listing(&rows)), json })
+}
+
+pub fn devices() -> Answer {
+    let (adapters, threads) = (Adapter::all(), rayon::current_num_threads());
+    let sets: Vec<String> = Cpu::all().iter().map(Backend::hardware).collect();
+    let auto = Engine::new(BackendChoice::Auto, None, 0).map_or("cpu", |engine| engine.0.name());
+    let mut rows = vec![["cpu".into(), format!("{threads} threads; {}", sets.join(", "))]];
+    rows.extend(adapters.iter().enumerate().map(|(index, adapter)| {
+        let kind = if adapter.is_software() { "software" } else { "hardware" };
+        [
+            format!("adapter {index}"),
+            format!(
+                "{} ({}, {kind}, buffers up to {} MiB)",
+                adapter.name(),
+                adapter.api(),
+                adapter.binding_limit() >> 20
+            ),
+        ]
+    }));
+    rows.extend(adapters.is_empty().then(|| ["adapters".into(), NO_ADAPTER.into()]));
+    rows.push(["auto".into(), format!("takes {auto}")]);
+    let describe = |adapter: &Adapter| json!({ "name": adapter.name(), "api": adapter.api(), "software": adapter.is_software(), "binding_limit": adapter.binding_limit() });
+    let adapters: Vec<_> = adapters.iter().map(describe).collect();
+    Answer {
+        text: words::listing(&rows),
+        json: json!({ "cpu": { "threads": threads, "instruction_sets": sets }, "adapters": adapters, "auto": auto }),
+    }
+}
+
+pub fn init(path: &Path) -> Result<Answer> {
+    if path.symlink_metadata().is_ok() {
+        refuse!("{} exists, and is left as it is. Name another file: perimc init other.json", path.display());
+    }
+    report::write(path, STARTER)?;
+    Ok(Answer::new(
+        format!("Wrote {0}. Next: perimc run {0}\n", path.display()),
+        json!({ "path": path.to_string_lossy() }),
+    ))
+}

@@ -1,0 +1,89 @@
+//! Arguments, progress and exit status. Results go to standard output, and everything else to standard error.
+
+mod arguments;
+mod bench;
+mod inspect;
+mod launch;
+mod progress;
+mod serve;
+mod simulate;
+mod studies;
+
+use crate::error::{Error, Result};
+use crate::{config, interrupt, report};
+use arguments::{Arguments, Command};
+use clap::{CommandFactory, Parser};
+use launch::Launch;
+use std::io::Write;
+use std::process::ExitCode;
+
+/// The config that `init` writes and `bench` runs.
+const STARTER: &str = include_str!("../../configs/quickstart.json");
+
+/// What a command has to say, for people and for programs.
+struct Answer {
+    text: String,
+    json: serde_json::Value,
+}
+
+impl Answer {
+    fn new(text: String, value: impl serde::Serialize) -> Self {
+        Self { text, json: serde_json::to_value(value).expect("plain data") }
+    }
+}
+
+/// Runs the `perimc` program on this process's arguments, and gives its exit status.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let printed = answer(&arguments).and_then(|answer| {
+        let Some(Answer { text, json }) = answer else { return Ok(()) };
+        match std::io::stdout().write_all(if arguments.json { report::json(&json) } else { text }.as_bytes()) {
+            Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(Error::cannot_write("standard output".as_ref(), cause))
+            }
+            _ => Ok(()),
+        }
+    });
+    printed.map_or_else(
+        |error| {
+            progress::say(&format!("error: {error}"));
+            error.exit_status().into()
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+/// Ranks other than 0 have no answer.
+fn answer(arguments: &Arguments) -> Result<Option<Answer>> {
+    let launch = Launch::detect()?;
+    interrupt::listen()?;
+    let threads = arguments.threads.unwrap_or_else(|| launch.threads());
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
+    pool.map_err(|cause| Error::Failure(format!("cannot start {threads} threads: {cause}. Lower --threads")))?;
+    let solver = match &arguments.command {
+        Command::Run(arguments::Run { job, .. })
+        | Command::Rates(arguments::Rates { job, .. })
+        | Command::Sweep(arguments::Sweep { job, .. }) => Some(&job.solver),
+        _ => None,
+    };
+    launch.lead(solver, || match &arguments.command {
+        Command::Run(run) => studies::run(run, &launch),
+        Command::Rates(rates) => studies::rates(rates, &launch),
+        Command::Sweep(sweep) => studies::sweep(sweep, &launch),
+        Command::Report { folder } => studies::report(folder),
+        Command::Simulate(simulate) => simulate::simulate(simulate),
+        Command::Check { source, output, solver } => inspect::check(source, output, solver),
+        Command::Field(field) => inspect::field(field),
+        Command::Devices => Ok(inspect::devices()),
+        Command::Init { path } => inspect::init(path),
+        Command::Serve(serve) => serve::serve(serve),
+        Command::Bench(bench) => bench::bench(bench, arguments.threads),
+        Command::Schema => Ok(Answer::new(report::json(config::schema()), config::schema())),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Arguments::command(), "perimc", &mut script);
+            let script = String::from_utf8_lossy(&script);
+            Ok(Answer::new(script.to_string(), serde_json::json!({ "script": script })))
+        }
+    })
+}

@@ -1,0 +1,98 @@
+//! A progress bar on a terminal, and plain lines in a log.
+
+use crate::study::Observer;
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use std::io::Write;
+use std::sync::{Mutex, MutexGuard};
+use std::time::{Duration, Instant};
+
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+const BAR_LENGTH: u64 = 1000;
+
+/// One line on standard error, which may be closed or full.
+pub fn say(line: &str) {
+    drop(writeln!(std::io::stderr(), "{}", crate::report::printable(line)));
+}
+
+pub struct Progress {
+    bar: ProgressBar,
+    state: Mutex<State>,
+}
+
+/// Costs are in bond updates.
+struct State {
+    started: Option<Instant>,
+    logged: Instant,
+    spent: f64,
+    left: f64,
+    ended: usize,
+    planned: usize,
+}
+
+impl Progress {
+    pub fn new() -> Self {
+        let style = ProgressStyle::with_template("{spinner} [{bar:30}] {wide_msg}")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = ProgressBar::new(BAR_LENGTH).with_style(style.progress_chars("=> "));
+        Self {
+            bar,
+            state: Mutex::new(State {
+                started: None,
+                logged: Instant::now(),
+                spent: 0.0,
+                left: 0.0,
+                ended: 0,
+                planned: 0,
+            }),
+        }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().expect("no thread panicked")
+    }
+}
+
+impl Observer for Progress {
+    fn plan(&self, simulations: usize, cost: f64) {
+        let mut state = self.state();
+        (state.planned, state.left) = (state.ended + simulations, cost);
+        state.started.get_or_insert_with(Instant::now);
+        if self.bar.is_hidden() {
+            say(&format!("running {simulations} simulations"));
+        } else {
+            self.bar.enable_steady_tick(Duration::from_millis(200));
+        }
+    }
+
+    fn finish(&self, level: usize, cost: f64) {
+        let mut state = self.state();
+        (state.ended, state.spent, state.left) = (state.ended + 1, state.spent + cost, (state.left - cost).max(0.0));
+        let seconds = state.started.map_or(0.0, |started| started.elapsed().as_secs_f64()) * state.left / state.spent;
+        let left = HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
+        let message = format!(
+            "{} of {} simulations, on level {level}; about {left} left for the levels so far",
+            state.ended, state.planned
+        );
+        if !self.bar.is_hidden() {
+            self.bar.set_position((BAR_LENGTH as f64 * state.spent / (state.spent + state.left)) as u64);
+            self.bar.set_message(message);
+        } else if state.logged.elapsed() >= LOG_INTERVAL {
+            state.logged = Instant::now();
+            say(&message);
+        }
+    }
+
+    fn note(&self, text: &str) {
+        self.bar.suspend(|| say(text));
+    }
+
+    fn warn(&self, text: &str) {
+        self.note(&format!("warning: {text}"));
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

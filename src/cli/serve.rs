@@ -1,0 +1,231 @@
+//! `serve`: UM-Bridge protocol 1.0. Requests wait in a bounded queue, and those that wait together are solved together.
+
+use super::Answer;
+use super::arguments::Serve;
+use super::progress::say;
+use crate::config::units::tidy;
+use crate::error::{Error, Result, refuse};
+use crate::interrupt;
+use crate::study::{Engine, Problem};
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::{Method, StatusCode, header};
+use serde_json::{Value, json};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+use tokio::sync::oneshot;
+
+const MODEL: &str = "forward";
+const BODY_BYTES: usize = 1 << 20;
+const BODY_TIME: Duration = Duration::from_secs(30);
+/// A standard normal coefficient is never near this.
+const LARGEST_COEFFICIENT: f64 = 40.0;
+/// Nor is a material this many times stronger than its mean, which would call for a vanishing time step.
+const LARGEST_FACTOR: f64 = 100.0;
+
+/// A status, and UM-Bridge's type of error with its message.
+type Refusal = (StatusCode, &'static str, String);
+type Reply = Result<Value, Refusal>;
+
+struct Evaluation {
+    level: usize,
+    coefficients: Vec<f64>,
+    reply: oneshot::Sender<Reply>,
+}
+
+struct Service {
+    inputs: usize,
+    outputs: usize,
+    max_level: usize,
+    queue: mpsc::SyncSender<Evaluation>,
+}
+
+fn invalid(message: String) -> Refusal {
+    (StatusCode::BAD_REQUEST, "InvalidInput", message)
+}
+
+fn failed(message: String) -> Refusal {
+    (StatusCode::INTERNAL_SERVER_ERROR, "InvalidOutput", message)
+}
+
+impl Service {
+    async fn answer(&self, method: &Method, path: &str, body: Body) -> Reply {
+        let known =
+            ["/ModelInfo", "/InputSizes", "/OutputSizes", "/Evaluate", "/Gradient", "/ApplyJacobian", "/ApplyHessian"]
+                .contains(&path);
+        if path == "/Info" && method == Method::GET {
+            return Ok(json!({ "protocolVersion": 1.0, "models": [MODEL] }));
+        } else if !known || method != Method::POST {
+            let status = if known || path == "/Info" { StatusCode::METHOD_NOT_ALLOWED } else { StatusCode::NOT_FOUND };
+            return Err((
+                status,
+                "InvalidInput",
+                "use GET /Info, or POST to /ModelInfo, /InputSizes, /OutputSizes or /Evaluate".into(),
+            ));
+        }
+        let bytes = tokio::time::timeout(BODY_TIME, read(body))
+            .await
+            .map_err(|_| (StatusCode::REQUEST_TIMEOUT, "InvalidInput", "the body came too slowly".into()))??;
+        let request: Value =
+            serde_json::from_slice(&bytes).map_err(|cause| invalid(format!("the body is not JSON: {cause}")))?;
+        let name =
+            request["name"].as_str().ok_or_else(|| invalid(format!("the request needs a \"name\": \"{MODEL}\"")))?;
+        if name != MODEL {
+            return Err((StatusCode::BAD_REQUEST, "ModelNotFound", format!("the only model here is \"{MODEL}\"")));
+        }
+        let level = self.level(&request["config"])?;
+        match path {
+            "/ModelInfo" => Ok(
+                json!({ "support": { "Evaluate": true, "Gradient": false, "ApplyJacobian": false, "ApplyHessian": false } }),
+            ),
+            "/InputSizes" => Ok(json!({ "inputSizes": [self.inputs] })),
+            "/OutputSizes" => Ok(json!({ "outputSizes": [self.outputs] })),
+            "/Evaluate" => self.evaluate(level, &request["input"]).await,
+            _ => Err((
+                StatusCode::BAD_REQUEST,
+                "UnsupportedFeature",
+                "this model has no derivatives. Use /Evaluate".into(),
+            )),
+        }
+    }
+
+    fn level(&self, config: &Value) -> Result<usize, Refusal> {
+        if !config.is_null() && config.as_object().is_none_or(|config| config.keys().any(|key| key != "level")) {
+            return Err(invalid("\"config\" takes only \"level\"".into()));
+        }
+        let level = if config["level"].is_null() { Some(0.0) } else { config["level"].as_f64() };
+        let level = level.filter(|level| level.fract() == 0.0 && (0.0..=self.max_level as f64).contains(level));
+        level.map(|level| level as usize).ok_or_else(|| {
+            invalid(format!(
+                "config.level must be a whole number from 0 to {}, the study's estimator.max_level",
+                self.max_level
+            ))
+        })
+    }
+
+    async fn evaluate(&self, level: usize, input: &Value) -> Reply {
+        let sound = |[coefficients]: &[Vec<f64>; 1]| {
+            coefficients.len() == self.inputs && coefficients.iter().all(|value| value.abs() <= LARGEST_COEFFICIENT)
+        };
+        let Some([coefficients]) = serde_json::from_value(input.clone()).ok().filter(sound) else {
+            return Err(invalid(format!(
+                "\"input\" must hold one list of {} standard normal values, each within ±{LARGEST_COEFFICIENT}",
+                self.inputs
+            )));
+        };
+        let (reply, replied) = oneshot::channel();
+        let unavailable = |message: &str| (StatusCode::SERVICE_UNAVAILABLE, "Unavailable", message.to_string());
+        self.queue
+            .try_send(Evaluation { level, coefficients, reply })
+            .map_err(|_| unavailable("the queue is full. Try again, or raise --queue"))?;
+        replied.await.unwrap_or_else(|_| Err(unavailable("the server is stopping")))
+    }
+}
+
+/// Reads on a little past the limit, keeping none of it, so that the client can finish sending and hear the refusal.
+async fn read(mut body: Body) -> Result<Vec<u8>, Refusal> {
+    use axum::body::HttpBody;
+    let (mut bytes, mut size) = (Vec::new(), 0);
+    while size <= 64 * BODY_BYTES
+        && let Some(frame) = std::future::poll_fn(|context| std::pin::Pin::new(&mut body).poll_frame(context)).await
+    {
+        let data =
+            frame.map_err(|cause| invalid(format!("the body broke off: {cause}")))?.into_data().unwrap_or_default();
+        size += data.len();
+        bytes.extend_from_slice(if size <= BODY_BYTES { &data } else { &[] });
+    }
+    if size > BODY_BYTES {
+        Err((StatusCode::PAYLOAD_TOO_LARGE, "InvalidInput", format!("the body is over {BODY_BYTES} bytes")))
+    } else {
+        Ok(bytes)
+    }
+}
+
+async fn respond(State(service): State<Arc<Service>>, request: Request) -> impl axum::response::IntoResponse {
+    let (head, body) = request.into_parts();
+    let (status, reply) = match service.answer(&head.method, head.uri.path(), body).await {
+        Ok(reply) => (StatusCode::OK, reply),
+        Err((status, kind, message)) => (status, json!({ "error": { "type": kind, "message": message } })),
+    };
+    (status, [(header::CONTENT_TYPE, "application/json")], reply.to_string())
+}
+
+/// Solves requests of one level as one batch. Each gets its own answer, whatever becomes of the others.
+fn solve(problem: &Problem, engine: &Engine, level: usize, evaluations: Vec<Evaluation>) {
+    let (inputs, replies): (Vec<_>, Vec<_>) =
+        evaluations.into_iter().map(|job| (job.coefficients, Mutex::new(Some(job.reply)))).unzip();
+    let send = |job: usize, reply: Reply| {
+        replies[job].lock().expect("no thread panicked").take().map(|sender| sender.send(reply))
+    };
+    let solved = (|| {
+        let (built, drive) = (problem.level(level)?, problem.pace()?.drive);
+        let field = problem.level_field(level, &built)?;
+        let plausible =
+            |&job: &usize| field.expand(&inputs[job]).iter().flatten().all(|&factor| factor < LARGEST_FACTOR);
+        let (jobs, wild): (Vec<usize>, Vec<usize>) = (0..inputs.len()).partition(plausible);
+        for job in wild {
+            send(
+                job,
+                Err(invalid(format!(
+                    "these coefficients give over {LARGEST_FACTOR} times the mean strength. They should be standard normal"
+                ))),
+            );
+        }
+        problem.solve_inputs(
+            &*engine.0,
+            level,
+            jobs.len(),
+            &|at| (field.expand(&inputs[jobs[at]]), drive),
+            &|at, outcome| {
+                send(
+                    jobs[at],
+                    outcome
+                        .map(|outcome| json!({ "output": [outcome.quantities] }))
+                        .map_err(|cause| failed(format!("the sample {cause}"))),
+                );
+                Ok(())
+            },
+        )
+    })();
+    if let Err(error) = solved {
+        (0..inputs.len()).for_each(|job| drop(send(job, Err(failed(error.to_string())))));
+    }
+}
+
+fn work(problem: &Problem, engine: &Engine, queue: mpsc::Receiver<Evaluation>, most: usize) {
+    while interrupt::check().is_ok() {
+        let Ok(first) = queue.recv_timeout(Duration::from_millis(50)) else { continue };
+        // A client that has gone needs no answer. Cheap levels go first.
+        let mut waiting: Vec<_> =
+            std::iter::once(first).chain(queue.try_iter()).take(most).filter(|job| !job.reply.is_closed()).collect();
+        while let Some(level) = waiting.iter().map(|job| job.level).min() {
+            solve(problem, engine, level, waiting.extract_if(.., |job| job.level == level).collect());
+        }
+    }
+}
+
+pub fn serve(arguments: &Serve) -> Result<Answer> {
+    let problem = arguments.source.problem(&[])?;
+    let Some((inputs, kept)) = problem.field()?.truncation() else {
+        refuse!(
+            "field.generator: serve takes Karhunen-Loève coefficients as its input. Set it to {{ \"type\": \"karhunen_loeve\", \"terms\": 350 }}"
+        );
+    };
+    let (max_level, outputs, engine) =
+        (problem.level_range()?.1, problem.config.quantities().len(), arguments.solver.engine()?);
+    problem.expected_cost(max_level)?;
+    let (queue, evaluations) = mpsc::sync_channel(arguments.queue);
+    let app = axum::Router::new().fallback(respond).with_state(Arc::new(Service { inputs, outputs, max_level, queue }));
+    let address = std::net::SocketAddr::from((arguments.host, arguments.port));
+    let unable = |cause| Error::Failure(format!("cannot serve on {address}: {cause}. Choose another --port or --host"));
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(unable)?;
+    let listener = runtime.block_on(tokio::net::TcpListener::bind(address)).map_err(unable)?;
+    let kept = tidy((1000.0 * kept).round() / 10.0);
+    say(&format!(
+        "serving \"{MODEL}\" at http://{}: {inputs} inputs ({kept} % of the variance), levels 0 to {max_level}",
+        listener.local_addr().map_err(unable)?
+    ));
+    std::thread::spawn(move || runtime.block_on(async { axum::serve(listener, app).await }));
+    work(&problem, &engine, evaluations, arguments.queue);
+    Err(Error::Interrupted)
+}

@@ -1,0 +1,109 @@
+//! `run`, `rates`, `sweep` and `report`.
+
+use super::Answer;
+use super::arguments::{self, Job};
+use super::launch::Launch;
+use super::progress::{Progress, say};
+use crate::error::{Result, refuse};
+use crate::report::{self, words};
+use crate::study::sweep::{self, CaseResult, Sweep};
+use crate::study::{Executor, Folder, Method, Problem, Study, Summary};
+use std::path::Path;
+use std::time::Instant;
+
+fn complete(
+    problem: &mut Problem,
+    method: Method,
+    with_uniform: bool,
+    executor: &dyn Executor,
+    folder: &Path,
+) -> Result<Summary> {
+    let observer = &Progress::new();
+    let finished = Study { method, with_uniform, executor, observer }.run(problem, folder)?;
+    report::write_study(&finished, folder)?;
+    Ok(finished.summary)
+}
+
+fn answer(summary: &Summary, folder: &Path) -> Answer {
+    Answer::new(format!("{}\nReport: {}\n", words::terminal(summary), folder.join("report.html").display()), summary)
+}
+
+fn study(job: &Job, mut problem: Problem, method: Method, launch: &Launch) -> Result<Answer> {
+    let folder = job.output.folder(&job.source, "");
+    Study::settings(method, &problem)?;
+    Ok(answer(&complete(&mut problem, method, false, &*launch.executor(&job.solver)?, &folder)?, &folder))
+}
+
+pub fn run(run: &arguments::Run, launch: &Launch) -> Result<Answer> {
+    let method = match (run.method, run.level) {
+        (arguments::Method::Mc, level) => Method::Plain { level },
+        (arguments::Method::Mlmc, None) => Method::Multilevel,
+        (arguments::Method::Mlmc, Some(level)) => {
+            refuse!("--level goes with --method mc. To cap the levels, use --set estimator.max_level={level}")
+        }
+    };
+    let budget = run.budget.iter().flat_map(|budget| {
+        [("estimator.budget".into(), budget.clone()), ("estimator.sampling_tolerance".into(), "null".into())]
+    });
+    study(&run.job, run.job.source.problem(&budget.collect::<Vec<_>>())?, method, launch)
+}
+
+pub fn rates(rates: &arguments::Rates, launch: &Launch) -> Result<Answer> {
+    let levels = rates
+        .max_level
+        .iter()
+        .flat_map(|level| ["min", "max"].map(|end| (format!("estimator.{end}_level"), level.to_string())));
+    study(
+        &rates.job,
+        rates.job.source.problem(&levels.collect::<Vec<_>>())?,
+        Method::Rates { samples: rates.samples },
+        launch,
+    )
+}
+
+pub fn report(folder: &Path) -> Result<Answer> {
+    let (_held, problem, summary) = Folder::reopen(folder)?;
+    report::write_report(&problem, &summary, folder)?;
+    Ok(answer(&summary, folder))
+}
+
+pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
+    let (started, Job { source, output, solver }) = (Instant::now(), &arguments.job);
+    let (folder, sized) = (output.folder(source, "sweep"), !arguments.depths.is_empty());
+    let mut cases = sweep::cases(&|values| source.config(values), &arguments.depths, &arguments.vary)?;
+    for case in &cases {
+        Study::settings(Method::Multilevel, &case.problem).map_err(|error| error.within(&case.folder))?;
+    }
+    let (config, count) = (source.config(&cases[0].values)?, cases.len());
+    let (quantity, kind) = config.quantities()[config.quantity()?];
+    if cases.iter().any(|case| case.problem.config.spec.estimator.quantity != config.spec.estimator.quantity) {
+        refuse!("--vary: the cases must share estimator.quantity. Every case's result.json has all of the quantities");
+    }
+    let mut sweep = Sweep {
+        format: 1,
+        name: config.name().into(),
+        quantity: quantity.into(),
+        unit: kind.si().into(),
+        cases: vec![],
+        fits: vec![],
+        seconds: 0.0,
+    };
+    let executor = launch.executor(solver)?;
+    for (number, mut case) in (1..).zip(cases.drain(..)) {
+        say(&format!("case {number} of {count}: {}", case.folder));
+        let own = folder.join(&case.folder);
+        case.problem.arguments = if sized {
+            format!("{} --depth {}m", source.arguments(&case.values), case.depth())
+        } else {
+            source.arguments(&case.values)
+        };
+        let summary = complete(&mut case.problem, Method::Multilevel, sized, &*executor, &own)
+            .map_err(|error| error.within(&case.folder))?;
+        sweep.cases.push(CaseResult::new(&case, &summary));
+    }
+    sweep.fit();
+    sweep.seconds = started.elapsed().as_secs_f64();
+    report::sweep::write(&sweep, &folder)?;
+    let (cases, fits) = (report::sweep::cases(&sweep).text(), words::listing(&report::sweep::fits(&sweep)));
+    Ok(Answer::new(format!("{cases}\n{fits}\nReport: {}\n", folder.join("report.html").display()), sweep))
+}

@@ -1,0 +1,249 @@
+//! Reads and checks the user's file, and hands on SI values.
+
+mod checks;
+pub mod curve;
+mod estimation;
+mod geometry;
+mod loading;
+mod physics;
+mod preset;
+mod quantities;
+mod randomness;
+#[cfg(test)]
+mod reference;
+mod scale;
+mod syntax;
+#[cfg(test)]
+mod tests;
+pub mod units;
+mod walk;
+
+pub use checks::{QUANTITIES, STRENGTH_FLOOR};
+pub use estimation::{Amount, Estimator, Measured};
+pub use geometry::{Beam, Gauge, Notch, Region, Shape, Specimen};
+pub use loading::{Axis, Load, Loading, STOP_LOAD};
+pub use physics::{Analysis, Integrator, Law, Material, Micromodulus, Model};
+pub use preset::Part;
+pub use randomness::{Covariance, Field, Generator, Lengths, Marginal, Property};
+pub use walk::choose;
+
+use crate::error::{Error, Result, refuse};
+use crate::mesh::Mesh;
+use crate::{limits, text};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+/// A perimc study. A dimensional value is a string with a unit, or a bare number in SI.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(title = "perimc config")]
+pub struct Spec {
+    /// For editors: the path of the file that `perimc schema` prints.
+    #[serde(rename = "$schema")]
+    pub schema: Option<String>,
+    /// The title of results and reports. Default: the file's name.
+    pub name: Option<String>,
+    /// The part to test.
+    pub specimen: Specimen,
+    /// Notches, beside a preset's own.
+    #[serde(default)]
+    #[schemars(length(max = 1000))]
+    pub notches: Vec<Notch>,
+    /// Parts with their own material, or that cannot fail.
+    #[serde(default)]
+    #[schemars(length(max = 200))]
+    pub regions: Vec<Region>,
+    /// Gauges. They replace a preset's own.
+    #[serde(default)]
+    #[schemars(length(max = limits::GAUGES))]
+    pub gauges: Vec<Gauge>,
+    /// The material outside every region.
+    pub material: Material,
+    /// The peridynamic model.
+    #[serde(default)]
+    pub model: Model,
+    /// Supports, loads and when a simulation ends.
+    #[serde(default)]
+    pub loading: Loading,
+    /// The material's randomness. `simulate` needs none.
+    pub field: Option<Field>,
+    /// What `run` estimates, and how well.
+    #[serde(default)]
+    pub estimator: Estimator,
+    /// Test results to compare with.
+    #[serde(default)]
+    pub measured: Measured,
+}
+
+fn one() -> f64 {
+    1.0
+}
+
+/// The JSON Schema of a config.
+pub fn schema() -> &'static Value {
+    static SCHEMA: LazyLock<Value> = LazyLock::new(|| schemars::schema_for!(Spec).into());
+    &SCHEMA
+}
+
+/// The files that a config names, by the name that it gives them.
+pub type Files = BTreeMap<String, Arc<Vec<u8>>>;
+
+/// Gives a named file, if it is within a limit of bytes.
+type Read<'a> = dyn Fn(&str, u64) -> Result<Arc<Vec<u8>>> + 'a;
+
+/// A checked config, with the files that it names.
+#[derive(Debug, Clone)]
+pub struct Config {
+    pub spec: Spec,
+    pub part: Part,
+    pub files: Files,
+    /// In the files' own units.
+    pub meshes: BTreeMap<String, Arc<Mesh>>,
+    pub curves: Vec<curve::Curve>,
+    /// The file's name, for messages.
+    pub source: String,
+    lines: HashMap<String, usize>,
+}
+
+impl Config {
+    /// Reads a file. Each override is a dotted key and the text of its new value.
+    pub fn load(path: &Path, overrides: &[(String, String)]) -> Result<Self> {
+        let text = text::decode(&text::read_bytes(path, limits::CONFIG_BYTES)?);
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut config = Self::parse(&text, &path.display().to_string(), folder, overrides)?;
+        config.spec.name.get_or_insert_with(|| path.file_stem().unwrap_or_default().to_string_lossy().into());
+        Ok(config)
+    }
+
+    /// Reads `text`, and the files that it names from `folder`.
+    pub fn parse(text: &str, source: &str, folder: &Path, overrides: &[(String, String)]) -> Result<Self> {
+        let placed = |(line, message): syntax::Fault| Error::Input(message).within(place(source, line));
+        let mut tree = syntax::parse(text).map_err(placed)?;
+        for (key, value) in overrides {
+            tree.set(key, value).map_err(|message| placed((0, message)))?;
+        }
+        let mut walk = walk::Walk::reading(schema());
+        let plain = walk.value(&tree, schema(), "").map_err(placed)?;
+        let spec = serde_json::from_value(plain).map_err(|cause| placed((tree.line, cause.to_string())))?;
+        let read = |name: &str, limit| text::read_bytes(&folder.join(name.replace('\\', "/")), limit).map(Arc::new);
+        Self::assemble(spec, source, walk.lines, &read)
+    }
+
+    /// Rebuilds a config from what a store or another rank kept of it.
+    pub fn restore(spec: Spec, files: &Files, source: &str) -> Result<Self> {
+        let read = |name: &str, _| files.get(name).cloned().ok_or(Error::Input(format!("{name} was not kept")));
+        Self::assemble(spec, source, HashMap::new(), &read)
+    }
+
+    /// This config with `change` made, checked again.
+    pub fn with(&self, change: impl FnOnce(&mut Spec)) -> Result<Self> {
+        let mut spec = self.spec.clone();
+        change(&mut spec);
+        Ok(Self { lines: self.lines.clone(), ..Self::restore(spec, &self.files, &self.source)? })
+    }
+
+    /// The specimen scaled in its plane.
+    pub fn scaled(&self, from_depth: f64, to_depth: f64) -> Result<Self> {
+        self.with(|spec| *spec = scale::in_plane(spec, from_depth, to_depth))
+    }
+
+    fn assemble(spec: Spec, source: &str, lines: HashMap<String, usize>, read: &Read) -> Result<Self> {
+        let (part, source) = (Part::of(&spec), source.into());
+        let mut config =
+            Self { spec, part, files: Files::new(), meshes: BTreeMap::new(), curves: vec![], source, lines };
+        let checked = checks::all(&config.spec, &config.part).and_then(|()| config.check_estimator());
+        match checked.and_then(|()| config.read_files(read)) {
+            Ok(()) => Ok(config),
+            Err(error) => Err(config.locate(error)),
+        }
+    }
+
+    fn read_files(&mut self, read: &Read) -> Result<()> {
+        for (key, shape) in self.part.shapes() {
+            let Shape::Mesh { file, unit, .. } = shape else { continue };
+            units::LENGTH.factor(unit).map_err(|cause| Error::Input(format!("{key}.unit: {cause}")))?;
+            if !self.meshes.contains_key(file) {
+                let bytes = read(file, limits::MESH_BYTES).map_err(|error| error.within(format!("{key}.file")))?;
+                let mesh =
+                    Mesh::parse(file, &bytes).map_err(|cause| Error::Input(format!("{key}.file: {file}: {cause}")))?;
+                self.meshes.insert(file.clone(), Arc::new(mesh));
+                self.files.insert(file.clone(), bytes);
+            }
+        }
+        if let Some(file) = &self.spec.measured.curve {
+            let bytes = read(file, limits::CURVE_BYTES).map_err(|error| error.within("measured.curve"))?;
+            self.curves =
+                curve::parse(&bytes).map_err(|cause| Error::Input(format!("measured.curve: {file}: {cause}")))?;
+            self.files.insert(file.clone(), bytes);
+        }
+        Ok(())
+    }
+
+    fn check_estimator(&self) -> Result<()> {
+        let estimator = &self.spec.estimator;
+        let (min, max) = estimator.levels();
+        if min > max {
+            refuse!("estimator.min_level: {min} is above max_level, {max}. Lower it");
+        }
+        if estimator.budget.is_some() && estimator.sampling_tolerance.is_some() {
+            refuse!("estimator.budget: takes the place of sampling_tolerance. Remove one of them");
+        }
+        let kind = self.quantities()[self.quantity()?].1;
+        for (key, amount) in [("sampling", &estimator.sampling_tolerance), ("bias", &estimator.bias_tolerance)] {
+            if let Some(Err(cause)) = amount.as_ref().map(|amount| amount.read(kind)) {
+                refuse!("estimator.{key}_tolerance: {cause}");
+            }
+        }
+        Ok(())
+    }
+
+    /// The name and unit of each quantity of a sample, in the order in which samples hold them.
+    pub fn quantities(&self) -> Vec<(&str, &'static units::Kind)> {
+        let gauges = self.part.gauges.iter().map(|gauge| (gauge.name.as_str(), &units::LENGTH));
+        QUANTITIES.into_iter().zip([&units::FORCE, &units::LENGTH, &units::ENERGY]).chain(gauges).collect()
+    }
+
+    /// The index of the quantity that drives the tolerances.
+    pub fn quantity(&self) -> Result<usize> {
+        let names: Vec<&str> = self.quantities().iter().map(|quantity| quantity.0).collect();
+        choose(&self.spec.estimator.quantity, &names, "quantity")
+            .map_err(|cause| Error::Input(format!("estimator.quantity: {cause}")))
+    }
+
+    pub fn name(&self) -> &str {
+        self.spec.name.as_deref().unwrap_or("study")
+    }
+
+    /// Puts the file and line before an input error whose message starts with a key.
+    pub fn locate(&self, error: Error) -> Error {
+        let Error::Input(message) = &error else { return error };
+        let mut key = message.split(':').next().unwrap_or("");
+        loop {
+            if let Some(&line) = self.lines.get(key) {
+                return error.within(place(&self.source, line));
+            }
+            match key.rfind(['.', '[']) {
+                Some(parent) => key = &key[..parent],
+                None => return error.within(&self.source),
+            }
+        }
+    }
+}
+
+fn place(source: &str, line: usize) -> String {
+    if line == 0 { "command line".into() } else { format!("{source}, line {line}") }
+}
+
+impl Spec {
+    /// The whole config, defaults included, as a user would write it. It reads back as the same model.
+    pub fn labelled(&self) -> Value {
+        let plain = serde_json::to_value(self).expect("a spec is plain data");
+        syntax::parse(&plain.to_string())
+            .and_then(|tree| walk::Walk::labelling(schema()).value(&tree, schema(), ""))
+            .unwrap_or(plain)
+    }
+}

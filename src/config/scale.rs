@@ -1,0 +1,60 @@
+//! Scales a specimen in its plane, for size-effect studies.
+
+use super::units::tidy;
+use super::{Measured, Spec};
+use serde_json::Value;
+
+/// Keys of the geometry that hold an in-plane length, and those that hold a point.
+const LENGTHS: [&str; 11] = [
+    "length",
+    "depth",
+    "span",
+    "load_span",
+    "notch_depth",
+    "notch_offset",
+    "bearing_width",
+    "grip_length",
+    "width",
+    "radius",
+    "scale",
+];
+const POINTS: [&str; 6] = ["min", "max", "center", "from", "to", "at"];
+
+/// Thickness, material, field and spacing stay. Measurements become those of the new depth.
+pub fn in_plane(spec: &Spec, from_depth: f64, to_depth: f64) -> Spec {
+    let factor = to_depth / from_depth;
+    if (factor - 1.0).abs() < 1e-9 {
+        return spec.clone();
+    }
+    let mut tree = serde_json::to_value(spec).expect("a spec is plain data");
+    for section in ["/specimen", "/notches", "/regions", "/gauges", "/loading/loads"] {
+        tree.pointer_mut(section).into_iter().for_each(|section| visit(section, factor));
+    }
+    let at_depth = spec.measured.other_depths.iter().filter(|size| (size.depth / to_depth - 1.0).abs() < 1e-6);
+    let measured =
+        Measured { peak_loads: at_depth.flat_map(|size| size.peak_loads.clone()).collect(), ..Measured::default() };
+    Spec { measured, ..serde_json::from_value(tree).expect("only numbers changed") }
+}
+
+fn visit(value: &mut Value, factor: f64) {
+    let number = |value: &mut Value| {
+        if let Some(length) = value.as_f64() {
+            *value = tidy(length * factor).into();
+        }
+    };
+    let point = |value: &mut Value| value.as_array_mut().into_iter().flatten().take(2).for_each(number);
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(|item| visit(item, factor)),
+        Value::Object(table) => {
+            for (key, value) in table {
+                match key.as_str() {
+                    "points" => value.as_array_mut().into_iter().flatten().for_each(point),
+                    key if POINTS.contains(&key) => point(value),
+                    key if LENGTHS.contains(&key) => number(value),
+                    _ => visit(value, factor),
+                }
+            }
+        }
+        _ => {}
+    }
+}

@@ -1,0 +1,117 @@
+//! JSON as people write it, read into a tree that remembers its lines.
+
+use crate::limits;
+use crate::text::excerpt;
+use jsonc_parser::common::Ranged;
+use jsonc_parser::{CollectOptions, ParseOptions, ast};
+use serde_json::Value;
+
+#[derive(Debug, Clone)]
+pub struct Node {
+    /// 0 for a value from the command line.
+    pub line: usize,
+    pub content: Content,
+}
+
+#[derive(Debug, Clone)]
+pub enum Content {
+    Scalar(Value),
+    List(Vec<Node>),
+    Table(Vec<(String, Node)>),
+}
+
+/// What is wrong, and on which line.
+pub type Fault = (usize, String);
+
+/// A key or a word without what does not tell it from another: case, spaces, hyphens and underscores.
+pub fn folded(word: &str) -> String {
+    word.to_lowercase().replace([' ', '\t', '-', '_'], "").replace(['è', 'é'], "e")
+}
+
+pub fn parse(text: &str) -> Result<Node, Fault> {
+    let options = ParseOptions {
+        allow_missing_commas: false,
+        allow_hexadecimal_numbers: false,
+        allow_non_finite_numbers: false,
+        ..ParseOptions::default()
+    };
+    let parsed = jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &options).map_err(|error| {
+        let line = text.lines().nth(error.line_display().saturating_sub(1)).unwrap_or("");
+        let hint = if line.contains(['\u{201c}', '\u{201d}', '\u{201e}']) {
+            "Replace the typographic quotes with plain ones"
+        } else {
+            "Check the commas, brackets and quotes there; a value with a unit needs quotes, as in \"10 mm\""
+        };
+        (error.line_display(), format!("not valid JSON at column {}: {}. {hint}", error.column_display(), error.kind()))
+    })?;
+    let value =
+        parsed.value.ok_or((1, "the file is empty. `perimc init` writes a config to start from".to_string()))?;
+    let line_ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
+    convert(&value, &line_ends, 0)
+}
+
+fn convert(value: &ast::Value, line_ends: &[usize], depth: usize) -> Result<Node, Fault> {
+    let line = 1 + line_ends.partition_point(|&end| end < value.start());
+    if depth > limits::NESTING {
+        return Err((line, format!("nested more than {} deep. Flatten it", limits::NESTING)));
+    }
+    let inner = |value| convert(value, line_ends, depth + 1);
+    let content = match value {
+        ast::Value::StringLit(text) => Content::Scalar(text.value.as_ref().into()),
+        ast::Value::NumberLit(digits) => match digits.value.parse::<f64>() {
+            Ok(number) if number.is_finite() => Content::Scalar(number.into()),
+            _ => return Err((line, format!("{} is not a finite number", excerpt(digits.value)))),
+        },
+        ast::Value::BooleanLit(flag) => Content::Scalar(flag.value.into()),
+        ast::Value::NullKeyword(_) => Content::Scalar(Value::Null),
+        ast::Value::Array(list) => Content::List(list.elements.iter().map(inner).collect::<Result<_, _>>()?),
+        ast::Value::Object(table) => {
+            let entries = table.properties.iter().map(|entry| Ok((entry.name.as_str().into(), inner(&entry.value)?)));
+            Content::Table(entries.collect::<Result<_, Fault>>()?)
+        }
+    };
+    Ok(Node { line, content })
+}
+
+impl Node {
+    /// Sets the value at a dotted path such as `field.marginal.shape` or `notches.0.to`, making tables as needed.
+    /// `text` is JSON, or else a plain string.
+    pub fn set(&mut self, path: &str, text: &str) -> Result<(), String> {
+        let mut node = self;
+        for (depth, key) in path.split(['.', '[', ']']).filter(|key| !key.is_empty()).enumerate() {
+            if depth > limits::NESTING {
+                return Err(format!("{} is nested too deep", excerpt(path)));
+            }
+            if let Content::Scalar(_) = node.content {
+                node.content = Content::Table(Vec::new());
+            }
+            node = match &mut node.content {
+                Content::Table(entries) => {
+                    let at = entries.iter().position(|(name, _)| folded(name) == folded(key)).unwrap_or_else(|| {
+                        entries.push((key.into(), Self { line: 0, content: Content::Scalar(Value::Null) }));
+                        entries.len() - 1
+                    });
+                    &mut entries[at].1
+                }
+                Content::List(items) => {
+                    let count = items.len();
+                    let item = key.parse().ok().and_then(|index: usize| items.get_mut(index));
+                    item.ok_or(format!("{path}: the list has {count} items, so \"{key}\" names none. Count from 0"))?
+                }
+                Content::Scalar(_) => unreachable!("replaced by a table above"),
+            };
+        }
+        *node = parse(text).unwrap_or(Self { line: 0, content: Content::Scalar(text.into()) });
+        node.forget_lines();
+        Ok(())
+    }
+
+    fn forget_lines(&mut self) {
+        self.line = 0;
+        match &mut self.content {
+            Content::Scalar(_) => {}
+            Content::List(items) => items.iter_mut().for_each(Self::forget_lines),
+            Content::Table(entries) => entries.iter_mut().for_each(|(_, node)| node.forget_lines()),
+        }
+    }
+}

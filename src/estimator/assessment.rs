@@ -1,0 +1,145 @@
+//! What a set of samples says: the mean, its two errors, and the signs that they cannot be trusted.
+
+use super::{Pair, Samples};
+use crate::text::figures;
+
+/// The decay of the corrections from level to level is held between these.
+const SLOWEST_DECAY: f64 = std::f64::consts::SQRT_2;
+const FASTEST_DECAY: f64 = 2.0;
+/// The trend of the coarser levels' variances counts as this many samples.
+const TREND_WEIGHT: f64 = 4.0;
+
+/// Q is the quantity on a level, and Y its difference from the level below.
+#[derive(Debug, Clone, Default)]
+pub struct Level {
+    pub samples: usize,
+    pub mean_q: f64,
+    pub variance_q: f64,
+    pub mean_y: f64,
+    pub variance_y: f64,
+    /// `variance_y`, raised towards the trend where a few samples may have fallen close together by chance.
+    pub cautious_variance: f64,
+    pub kurtosis: f64,
+    /// How far mean Y is from the difference of two levels' means, in units of three standard errors.
+    pub consistency: f64,
+    /// The mean for one pair.
+    pub cost: f64,
+    variance_coarse: f64,
+}
+
+impl Level {
+    /// The standard error of mean Y.
+    pub fn error(&self) -> f64 {
+        (self.cautious_variance / self.samples as f64).sqrt()
+    }
+}
+
+/// The mean, the unbiased variance and the kurtosis, in two passes.
+fn moments(values: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64, f64) {
+    let count = values.len() as f64;
+    let mean = values.clone().sum::<f64>() / count;
+    let power = |power| values.clone().map(|value| (value - mean).powi(power)).sum::<f64>();
+    let squares = power(2);
+    (mean, squares / (count - 1.0).max(1.0), if squares > 0.0 { count * power(4) / (squares * squares) } else { 0.0 })
+}
+
+#[derive(Debug, Clone)]
+pub struct Assessment {
+    pub levels: Vec<Level>,
+}
+
+impl Assessment {
+    pub fn of(samples: &Samples) -> Self {
+        let mut levels: Vec<Level> = Vec::new();
+        for pairs in samples {
+            let of = |value: fn(&Pair) -> f64| moments(pairs.iter().map(value));
+            let ((mean_q, variance_q, _), (mean_y, variance_y, kurtosis)) =
+                (of(|pair| pair.fine), of(|pair| pair.fine - pair.coarse));
+            let (count, variance_coarse) = (pairs.len() as f64, of(|pair| pair.coarse).1);
+            // Level 0's variance is of Q itself, and so no part of the trend.
+            let trend = match &levels[..] {
+                [_, .., before, last] if before.cautious_variance > 0.0 => {
+                    last.cautious_variance * (last.cautious_variance / before.cautious_variance).clamp(1.0 / 16.0, 1.0)
+                }
+                [_, .., last] => 0.25 * last.cautious_variance,
+                _ => 0.0,
+            };
+            let blend = (TREND_WEIGHT * trend + (count - 1.0) * variance_y) / (TREND_WEIGHT + count - 1.0);
+            let consistency = levels.last().map_or(0.0, |below| {
+                // Mean Y less mean Q is the coarse halves' mean, which the level below estimates independently.
+                let error =
+                    (variance_coarse.max(below.variance_q) / count + below.variance_q / below.samples as f64).sqrt();
+                if error > 0.0 { (mean_q - mean_y - below.mean_q).abs() / (3.0 * error) } else { 0.0 }
+            });
+            let (samples, cost, cautious_variance) = (pairs.len(), of(|pair| pair.cost).0, variance_y.max(blend));
+            levels.push(Level {
+                samples,
+                mean_q,
+                variance_q,
+                mean_y,
+                variance_y,
+                cautious_variance,
+                kurtosis,
+                consistency,
+                cost,
+                variance_coarse,
+            });
+        }
+        Self { levels }
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.levels.iter().map(|level| level.mean_y).sum()
+    }
+
+    /// The variance of Q on the finest level, as a telescoping sum of its own.
+    pub fn variance(&self) -> f64 {
+        self.levels.iter().map(|level| level.variance_q - level.variance_coarse).sum::<f64>().max(0.0)
+    }
+
+    /// One standard error of the mean.
+    pub fn sampling_error(&self) -> f64 {
+        self.levels.iter().map(|level| level.error().powi(2)).sum::<f64>().sqrt()
+    }
+
+    pub fn cost(&self) -> f64 {
+        self.levels.iter().map(|level| level.cost * level.samples as f64).sum()
+    }
+
+    /// What all finer levels would add, as each of the last three corrections foretells it, with `noise` standard
+    /// errors added to each. The last correction alone may be passing through zero.
+    pub fn bias_terms(&self, safety: f64, noise: f64) -> impl Iterator<Item = (usize, f64)> {
+        let finest = self.levels.len() - 1;
+        let recent = move || (1..=finest).rev().take(3);
+        let size = |level: usize| self.levels[level].mean_y.abs().max(self.levels[level].error());
+        let trend = super::line(&recent().map(|level| (level as f64, size(level).ln())).collect::<Vec<_>>());
+        let decay = trend.map_or(SLOWEST_DECAY, |(_, slope)| (-slope).exp().clamp(SLOWEST_DECAY, FASTEST_DECAY));
+        recent().map(move |level| {
+            let correction = self.levels[level].mean_y.abs() + noise * self.levels[level].error();
+            (level, correction / decay.powi((finest - level) as i32) / (safety * decay - 1.0).max(0.05))
+        })
+    }
+
+    /// The discretisation error. One level alone says nothing of it.
+    pub fn bias(&self, safety: f64) -> Option<f64> {
+        self.bias_terms(safety, 1.0).map(|term| term.1).reduce(f64::max)
+    }
+
+    /// Giles's two checks.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (index, level) in self.levels.iter().enumerate() {
+            if level.kurtosis > 100.0 {
+                let kurtosis = figures(level.kurtosis, 3);
+                warnings.push(format!("the kurtosis on level {index} is {kurtosis}: a few samples dominate, so its error may be too low. Take more warm-up samples"));
+            }
+            if level.consistency > 1.0 {
+                warnings.push(format!(
+                    "level {index}'s correction differs from the change in the levels' means by over three standard errors. Chance does this \
+                     to 1 level in 370; see whether another seed does too"
+                ));
+            }
+        }
+        warnings
+    }
+}

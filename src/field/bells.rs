@@ -1,0 +1,112 @@
+//! Sums of Gaussian bells, and fields of the wide ones.
+//!
+//! A correlation that reaches far past the body would need a huge FFT. But a wide bell is smooth and a product over the
+//! axes, so a few sines and cosines along each axis give its field on any grid.
+
+use super::Noise;
+use crate::grid::{Grid, Point};
+use nalgebra::{DMatrix, DVector};
+use std::f64::consts::PI;
+
+/// A bell is below 1e-7 this many widths from its top.
+const TAIL: f64 = 4.0;
+
+/// The weight and width of each term of the sum of weight exp(-(r / width)^2), widest first.
+#[derive(Debug, Clone)]
+pub struct Bells(pub Vec<(f64, f64)>);
+
+impl Bells {
+    pub fn at(&self, distance: f64) -> f64 {
+        let felt = self.0.iter().take_while(|bell| distance < 6.5 * bell.1);
+        felt.map(|(weight, width)| weight * (-(distance / width).powi(2)).exp()).sum()
+    }
+}
+
+/// The bells with no negative weight that come nearest to `profile` up to `diameter`, if they come within `tolerance`.
+/// The method is Lawson and Hanson's non-negative least squares.
+pub fn fit(profile: impl Fn(f64) -> f64, diameter: f64, tolerance: f64) -> Option<Bells> {
+    let widths: Vec<f64> = [1e4]
+        .into_iter()
+        .chain((0..64).map(|i| 20.0 * (-0.25 * f64::from(i)).exp()))
+        .map(|width| width * diameter)
+        .collect();
+    let near = (0..240).map(|i| (-0.05 * f64::from(i)).exp());
+    let distances: Vec<f64> =
+        near.chain((0..100).map(|i| f64::from(i) / 100.0)).map(|share| share * diameter).collect();
+    let bells = DMatrix::from_fn(distances.len(), widths.len(), |i, j| (-(distances[i] / widths[j]).powi(2)).exp());
+    let target = DVector::from_iterator(distances.len(), distances.iter().map(|&distance| profile(distance)));
+    let mut weights = DVector::zeros(widths.len());
+    for _ in 0..400 {
+        let misfit = &target - &bells * &weights;
+        if misfit.amax() < 0.1 * tolerance {
+            break;
+        }
+        let mut entering = Some(bells.tr_mul(&misfit).imax());
+        loop {
+            let active: Vec<usize> = (0..widths.len()).filter(|&j| weights[j] > 0.0 || entering == Some(j)).collect();
+            let factors = bells.select_columns(&active).qr();
+            let free = factors.r().solve_upper_triangular(&factors.q().tr_mul(&target))?;
+            let blocked = active.iter().zip(&free).filter(|(_, free)| **free <= 0.0);
+            let step =
+                blocked.map(|(&j, free)| (weights[j] / (weights[j] - free), j)).min_by(|a, b| a.0.total_cmp(&b.0));
+            active
+                .iter()
+                .zip(&free)
+                .for_each(|(&j, free)| weights[j] += step.map_or(1.0, |step| step.0) * (free - weights[j]));
+            let Some((_, leaving)) = step else { break };
+            (weights[leaving], entering) = (0.0, None);
+        }
+    }
+    let close = (&target - &bells * &weights).amax() < tolerance;
+    close.then(|| Bells(weights.iter().copied().zip(widths).filter(|bell| bell.0 > 0.0).collect()))
+}
+
+/// The field of a set of wide bells on one grid.
+pub struct WideField {
+    /// For each bell, the root of its weight, and along each axis its modes at the cell centres, a mode to a column.
+    bells: Vec<(f64, [DMatrix<f64>; 3])>,
+}
+
+impl WideField {
+    pub fn new(bells: &Bells, lengths: &Point, grid: &Grid) -> Self {
+        let modes = |width: f64, axis: usize| {
+            if axis >= grid.dimension {
+                return DMatrix::repeat(1, 1, 1.0);
+            }
+            // The Fourier series of the bell, repeated at a period that keeps its copies clear of the body.
+            let width = width * lengths[axis];
+            let period = grid.extent(axis) + TAIL * width;
+            let waves = (TAIL * period / (PI * width)).ceil() as usize;
+            DMatrix::from_fn(grid.counts[axis], 2 * waves + 1, |cell, mode| {
+                let wave = mode.div_ceil(2) as f64;
+                let power = PI.sqrt() * width / period * (-(PI * wave * width / period).powi(2)).exp();
+                let phase = 2.0 * PI * wave * (cell as f64 + 0.5) * grid.spacing / period;
+                if mode == 0 {
+                    power.sqrt()
+                } else {
+                    (2.0 * power).sqrt() * if mode % 2 == 1 { phase.cos() } else { phase.sin() }
+                }
+            })
+        };
+        Self {
+            bells: bells
+                .0
+                .iter()
+                .map(|&(weight, width)| (weight.sqrt(), [0, 1, 2].map(|axis| modes(width, axis))))
+                .collect(),
+        }
+    }
+
+    pub fn add_to(&self, values: &mut [f64], noise: &mut Noise) {
+        for (amplitude, axes) in &self.bells {
+            let count = axes.iter().map(DMatrix::ncols).product();
+            let mut tensor: Vec<f64> = (0..count).map(|_| amplitude * noise.normal()).collect();
+            // Each pass turns the fastest index from modes into cells, and makes it the slowest.
+            for modes in axes {
+                let matrix = DMatrix::from_vec(modes.ncols(), tensor.len() / modes.ncols(), tensor);
+                tensor = (matrix.transpose() * modes.transpose()).data.into();
+            }
+            values.iter_mut().zip(tensor).for_each(|(value, term)| *value += term);
+        }
+    }
+}

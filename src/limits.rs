@@ -1,0 +1,48 @@
+//! Limits on input, each checked before the memory that it guards is allocated. `docs/reliability.md` lists them.
+
+use crate::error::{Result, refuse};
+
+pub const CONFIG_BYTES: u64 = 1 << 20;
+pub const CURVE_BYTES: u64 = 16 << 20;
+pub const MESH_BYTES: u64 = 256 << 20;
+pub const NESTING: usize = 32;
+pub const LEVEL: usize = 8;
+/// Cells in the bounding box of one level.
+pub const CELLS: f64 = 5e7;
+/// Points of one FFT.
+pub const EMBEDDING_POINTS: f64 = 2e8;
+pub const KL_TERMS: usize = 2000;
+/// Particles of all levels together.
+pub const CHOLESKY_POINTS: usize = 8000;
+pub const SAMPLES: usize = 10_000_000;
+/// Time steps of one sample. A GPU turns the count into an f32.
+pub const STEPS: f64 = 1.6e7;
+pub const LOADS: usize = 16;
+pub const GAUGES: usize = 4;
+pub const THREADS: usize = 1024;
+pub const SWEEP_CASES: usize = 256;
+
+/// Bytes that this process may use: half of what the machine, or its container, has.
+pub fn memory_budget() -> f64 {
+    const ASSUMED: f64 = 4e9;
+    static BUDGET: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| {
+        let Ok(mut system) = sysinfo::System::new() else { return ASSUMED };
+        system.refresh_memory();
+        let container = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
+        match system.total_memory().min(container) {
+            0 => ASSUMED,
+            bytes => 0.5 * bytes as f64,
+        }
+    });
+    *BUDGET
+}
+
+pub fn check_memory(bytes: f64, what: &str, remedy: &str) -> Result<()> {
+    if bytes > memory_budget() {
+        let (needed, budget) = (bytes / 1e9, memory_budget() / 1e9);
+        refuse!(
+            "{what} needs about {needed:.1} GB, and perimc may use {budget:.1} GB here (half the memory). {remedy}"
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,64 @@
+//! The micromodulus of each bond of a stencil, and the law's constant that goes with it.
+
+use super::BondLaw;
+use crate::config::{Analysis, Micromodulus, Model};
+use crate::grid::Point;
+use std::f64::consts::PI;
+
+pub struct Constants {
+    /// c V^2 / E for each bond of the stencil: its force, in N, per unit of stretch and of modulus.
+    pub stiffness: Vec<f64>,
+    /// The share of each bond's far particle that counts.
+    pub volume_shares: Vec<f64>,
+    pub law: BondLaw,
+}
+
+impl Constants {
+    /// `bonds` are in spacings; `layer` is a particle's extent along z.
+    pub fn new(model: &Model, bonds: &[Point], spacing: f64, layer: f64) -> Self {
+        let (ratio, conical) = (model.horizon_ratio, model.micromodulus == Micromodulus::Conical);
+        let share =
+            |bond: &Point| if model.partial_volumes { (ratio + 0.5 - bond.norm()).clamp(0.0, 1.0) } else { 1.0 };
+        let weight = |bond: &Point| share(bond) * if conical { (1.0 - bond.norm() / ratio).max(0.0) } else { 1.0 };
+        let weights: Vec<f64> = bonds.iter().map(weight).collect();
+        let (micromodulus, gamma) = if model.lattice_calibration {
+            lattice(model.analysis, bonds, &weights)
+        } else {
+            continuum(model.analysis, ratio, conical)
+        };
+        Self {
+            stiffness: weights.iter().map(|weight| micromodulus * weight * spacing * layer).collect(),
+            volume_shares: bonds.iter().map(share).collect(),
+            law: BondLaw::new(model.law, gamma * spacing, model.lattice_calibration),
+        }
+    }
+}
+
+/// c / E and gamma, with the spacing and the thickness as 1, from integrals over the horizon.
+fn continuum(analysis: Analysis, horizon: f64, conical: bool) -> (f64, f64) {
+    let constant = match analysis {
+        Analysis::PlaneStress => 9.0 / (PI * horizon.powi(3)),
+        Analysis::PlaneStrain => 48.0 / (5.0 * PI * horizon.powi(3)),
+        Analysis::Solid => 12.0 / (PI * horizon.powi(4)),
+    };
+    let crossing = if analysis == Analysis::Solid { PI * horizon.powi(5) / 5.0 } else { horizon.powi(4) / 2.0 };
+    // A cone keeps 1 / (n + 2) of the integral of r^n. Stiffness has n = dimension, and fracture one more.
+    let n = analysis.dimension() as f64;
+    let (stiffer, weaker) = if conical { (n + 2.0, n + 3.0) } else { (1.0, 1.0) };
+    (constant * stiffer, constant * stiffer * crossing / weaker)
+}
+
+/// The same from sums over the stencil, for a pull along a lattice axis and a cut across it.
+fn lattice(analysis: Analysis, bonds: &[Point], weights: &[f64]) -> (f64, f64) {
+    let sum =
+        |term: fn(&Point) -> f64| bonds.iter().zip(weights).map(|(bond, weight)| weight * term(bond)).sum::<f64>();
+    let c11 = sum(|bond| 0.5 * bond.x.powi(4) / bond.norm().powi(3));
+    let c12 = sum(|bond| 0.5 * (bond.x * bond.y).powi(2) / bond.norm().powi(3));
+    let modulus = match analysis {
+        Analysis::PlaneStress => c11 - c12 * c12 / c11,
+        // A bar in plane strain shows E / (1 - nu^2), and bonds fix nu at 1/4.
+        Analysis::PlaneStrain => (c11 - c12 * c12 / c11) * 15.0 / 16.0,
+        Analysis::Solid => c11 - 2.0 * c12 * c12 / (c11 + c12),
+    };
+    (1.0 / modulus, sum(|bond| bond.x.max(0.0) * bond.norm()) / modulus)
+}

@@ -1,0 +1,65 @@
+//! Results as files and text: JSON, CSV, VTK, SVG and HTML.
+
+mod chart;
+mod page;
+pub mod picture;
+mod plots;
+pub mod sweep;
+pub mod tables;
+pub mod vtk;
+pub mod words;
+
+use crate::error::{Error, Result};
+use crate::study::Finished;
+use std::io::Write;
+use std::path::Path;
+
+pub use page::write_report;
+
+/// Writes a file so that it appears whole or not at all.
+pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let draft = path.with_file_name(format!(".{name}.{}.tmp", std::process::id()));
+    let written = (|| {
+        std::fs::create_dir_all(path.parent().unwrap_or(Path::new("")))?;
+        let mut file = std::io::BufWriter::new(std::fs::File::create(&draft)?);
+        fill(&mut file)?;
+        file.into_inner()?.sync_data()?;
+        std::fs::rename(&draft, path)
+    })();
+    written.map_err(|cause| {
+        drop(std::fs::remove_file(&draft));
+        Error::cannot_write(path, cause)
+    })
+}
+
+pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    write_with(path, |file| file.write_all(contents.as_ref()))
+}
+
+pub fn json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string_pretty(value).expect("plain data") + "\n"
+}
+
+/// All the files of a finished study.
+pub fn write_study(finished: &Finished, folder: &Path) -> Result<()> {
+    let summary = &finished.summary;
+    write(&folder.join(if summary.method == "rates" { "rates.json" } else { "result.json" }), json(summary))?;
+    tables::samples(finished, &folder.join("samples.csv"))?;
+    write_report(finished.problem(), summary, folder)
+}
+
+/// One sample's load curve as SVG, under the measured ones.
+pub fn load_curve(config: &crate::config::Config, history: &crate::solver::History) -> Result<String> {
+    plots::opening(config, &[("simulated", history)]).svg()
+}
+
+/// Text that is safe within XML.
+fn escape(text: &str) -> String {
+    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// Without control characters, which XML forbids and terminals obey.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c }).collect()
+}

@@ -1,0 +1,188 @@
+//! A sweep's files: its table, and its report with the size-effect plot.
+
+use super::chart::{Chart, MEASURED, Scale, Series, Style};
+use super::page::{Figure, Page, Section};
+use super::words::{self, Table};
+use super::{json, plots, tables};
+use crate::config::units::{Kind, LENGTH, STRESS};
+use crate::error::Result;
+use crate::estimator::size_effect::{Law, Parameter};
+use crate::study::sweep::{CaseResult, Sweep};
+use crate::text::figures;
+use std::path::Path;
+
+pub fn cases(sweep: &Sweep) -> Table {
+    let kind = Kind::with_si(&sweep.unit);
+    let or_blank = |kind: &Kind, value: Option<f64>| value.map_or("-".into(), |value| kind.show(value, 4));
+    let rows = sweep.cases.iter().map(|case| {
+        [
+            case.folder.clone(),
+            words::with_error(kind, case.mean, case.sampling_error),
+            words::optional(kind, case.bias_error, 2),
+            if case.converged { "yes" } else { "no" }.into(),
+            kind.show(case.std_dev, 3),
+            or_blank(kind, case.uniform),
+            or_blank(&STRESS, case.nominal_strength),
+        ]
+    });
+    Table::new(["case", "mean", "discretisation", "converged", "scatter", "uniform", "nominal strength"], rows)
+}
+
+fn describe(parameter: &Parameter) -> String {
+    let show = |value| match parameter.name {
+        "B" | "f" => STRESS.show(value, 3),
+        "D0" | "Db" => LENGTH.show(value, 3),
+        _ if value > 1e8 => "infinity".into(),
+        _ => figures(value, 3),
+    };
+    match parameter.interval {
+        _ if parameter.held => format!("{} held at {}", parameter.name, show(parameter.value)),
+        Some([low, high]) => {
+            format!("{} = {} ({} to {})", parameter.name, show(parameter.value), show(low), show(high))
+        }
+        None => format!("these sizes cannot fix {}", parameter.name),
+    }
+}
+
+pub fn fits(sweep: &Sweep) -> Vec<[String; 2]> {
+    let row = |fit: &crate::study::sweep::SeriesFit| {
+        let (law, parameters) = (
+            if fit.fit.law == Law::Type1 { 1 } else { 2 },
+            fit.fit.parameters.iter().map(describe).collect::<Vec<_>>(),
+        );
+        let name = format!("Type {law}, {} {}", fit.material, fit.series);
+        [name.trim_end().into(), format!("{}; misfit {} %", parameters.join(", "), figures(100.0 * fit.fit.misfit, 2))]
+    };
+    sweep.fits.iter().map(row).collect()
+}
+
+fn size_effect(sweep: &Sweep, cases: &[CaseResult]) -> Chart {
+    let at = |depth: f64, strength: f64| [depth * 1e3, strength / 1e6];
+    let mut series = Vec::new();
+    for (colour, material, style) in [(1, "uniform", Style::Rings), (0, "random", Style::Dots)] {
+        let points: Vec<_> = cases.iter().filter_map(|case| case.point(material == "uniform")).collect();
+        let (label, spread) =
+            if material == "uniform" { ("uniform material", 0.0) } else { ("random material, 95 %", 1.96) };
+        let ranges =
+            points.iter().map(|point| [-spread, spread].map(|errors| (point.strength + errors * point.error) / 1e6));
+        series.push(
+            Series::new(label, colour, style, points.iter().map(|point| at(point.depth, point.strength)))
+                .within(ranges),
+        );
+        if let Some(fit) = sweep.fits.iter().find(|fit| fit.series == cases[0].series && fit.material == material) {
+            let (low, high) = points
+                .iter()
+                .fold((f64::MAX, 0.0_f64), |(low, high), point| (low.min(point.depth), high.max(point.depth)));
+            let depths = (-2..=22).map(|step| low * (high / low).powf(f64::from(step) / 20.0));
+            let label = if fit.fit.law == Law::Type1 { "Type 1 law" } else { "Type 2 law" };
+            series.push(Series::new(
+                label,
+                colour,
+                Style::Line,
+                depths.map(|depth| at(depth, fit.fit.strength(depth))),
+            ));
+        }
+    }
+    let of_case = |case: &CaseResult| {
+        case.measured_peak_loads
+            .iter()
+            .filter_map(|load| Some(at(case.depth, load * case.strength_per_load?)))
+            .collect::<Vec<_>>()
+    };
+    series.extend(
+        Some(Series::new("measured", MEASURED, Style::Dots, cases.iter().flat_map(of_case)))
+            .filter(|series| !series.points.is_empty()),
+    );
+    Chart { x: Scale::Log("Depth (mm)".into()), y: Scale::Log("Nominal strength (MPa)".into()), series }
+}
+
+fn by_case(sweep: &Sweep) -> Chart {
+    let (unit, factor) = plots::plotted(Kind::with_si(&sweep.unit));
+    let one = |(index, case): (usize, &CaseResult)| {
+        let range = [-1.96, 1.96].map(|errors| (case.mean + errors * case.sampling_error) / factor);
+        Series::new(
+            format!("{}: {}", index + 1, case.folder),
+            index,
+            Style::Dots,
+            [[index as f64 + 1.0, case.mean / factor]],
+        )
+        .within([range])
+    };
+    let mut series: Vec<Series> = sweep.cases.iter().enumerate().map(one).collect();
+    let measured = (1..)
+        .zip(&sweep.cases)
+        .flat_map(|(number, case)| case.measured_peak_loads.iter().map(move |&load| [f64::from(number), load]));
+    series.extend(
+        Some(Series::new("measured", MEASURED, Style::Rings, measured))
+            .filter(|series| !series.points.is_empty() && unit == "N"),
+    );
+    Chart {
+        x: Scale::Linear("Case (number)".into()),
+        y: Scale::Linear(format!("Mean {} ({unit})", words::title(&sweep.quantity))),
+        series,
+    }
+}
+
+pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
+    super::write(&folder.join("sweep.json"), json(sweep))?;
+    let rows = sweep.cases.iter().map(|case| {
+        let values = [
+            Some(case.depth),
+            Some(case.mean),
+            Some(case.sampling_error),
+            case.bias_error,
+            Some(case.std_dev),
+            case.uniform,
+            case.nominal_strength,
+        ];
+        std::iter::once(tables::text_cell(&case.folder))
+            .chain(values.map(|value| value.map_or(String::new(), tables::number)))
+            .collect()
+    });
+    tables::write(
+        &folder.join("sweep.csv"),
+        ["case", "depth", "mean", "sampling_error", "bias_error", "std_dev", "uniform", "nominal_strength"],
+        rows,
+    )?;
+
+    let sized = sweep.series().filter(|cases| cases[0].point(true).is_some());
+    let figure = |(number, cases): (i32, &[CaseResult])| {
+        Ok(Figure::new(format!("size_effect_{number}"), size_effect(sweep, cases).svg()?, cases[0].series.clone()))
+    };
+    let figures: Vec<Figure> = (1..).zip(sized).map(figure).collect::<Result<_>>()?;
+    let first = if figures.is_empty() {
+        Section::new(
+            "",
+            "",
+            vec![Figure::new("cases", by_case(sweep).svg()?, "Each mean with its 95 % sampling interval.")],
+            vec![],
+        )
+    } else {
+        let text = "The uniform material shows the energetic size effect alone. The gap to the random material is the statistical one. The fits' \
+                    intervals are at 95 %, and leave out the discretisation error. Type 2 is s = B / sqrt(1 + D/D0); Type 1 is \
+                    s = f [(Db/D)^(2r/m) + r Db/D]^(1/r).";
+        Section { listing: fits(sweep), ..Section::new("Size effect", text, figures, vec![]) }
+    };
+    let warnings = sweep
+        .cases
+        .iter()
+        .flat_map(|case| case.warnings.iter().map(|warning| format!("{}: {warning}", case.folder)))
+        .collect();
+    let sections = vec![
+        first,
+        Section::new(
+            "Cases",
+            "Each case is a study with its own report, in the folder of its name.",
+            vec![],
+            vec![cases(sweep)],
+        ),
+        Section { warnings, ..Section::default() },
+    ];
+    let converged = sweep.cases.iter().filter(|case| case.converged).count();
+    let headline = format!(
+        "The mean {} in {} cases, of which {converged} converged.",
+        words::title(&sweep.quantity),
+        sweep.cases.len()
+    );
+    Page { title: sweep.name.clone(), headline, sections }.write(folder)
+}

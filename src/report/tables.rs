@@ -1,0 +1,85 @@
+//! CSV files. Every value is in SI.
+
+use super::write_with;
+use crate::body::Body;
+use crate::error::Result;
+use crate::solver::{Energies, History, Schedule};
+use crate::study::Finished;
+use std::path::Path;
+
+/// A spreadsheet would run a cell that starts like a formula; the quote makes it text.
+pub(super) fn text_cell(text: &str) -> String {
+    let text = super::printable(text);
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
+}
+
+pub(super) fn write(
+    path: &Path,
+    header: impl IntoIterator<Item = impl AsRef<str>>,
+    rows: impl Iterator<Item = Vec<String>>,
+) -> Result<()> {
+    write_with(path, |file| {
+        let mut table = csv::Writer::from_writer(file);
+        table.write_record(header.into_iter().map(|title| text_cell(title.as_ref())))?;
+        for row in rows {
+            table.write_record(row)?;
+        }
+        table.flush()
+    })
+}
+
+/// With every digit, and an exponent where that is shorter.
+pub(super) fn number(value: f64) -> String {
+    serde_json::Number::from_f64(value).map_or(String::new(), |number| number.to_string())
+}
+
+fn numbers(values: impl IntoIterator<Item = f64>) -> Vec<String> {
+    values.into_iter().map(number).collect()
+}
+
+pub fn samples(finished: &Finished, path: &Path) -> Result<()> {
+    let names = finished
+        .summary
+        .quantities
+        .iter()
+        .flat_map(|quantity| [quantity.name.clone(), format!("{}_coarse", quantity.name)]);
+    let header = ["level".into(), "sample".into()].into_iter().chain(names).chain(["bond_updates".into()]);
+    let rows = finished.rows().map(|(level, sample, fine, coarse)| {
+        let halves = |(index, &value): (usize, &f64)| {
+            [number(value), coarse.map_or(String::new(), |coarse| number(coarse.quantities[index]))]
+        };
+        let cost = fine.bond_updates + coarse.map_or(0.0, |coarse| coarse.bond_updates);
+        let values = fine.quantities.iter().enumerate().flat_map(halves);
+        [level.to_string(), sample.to_string()].into_iter().chain(values).chain([cost.to_string()]).collect()
+    });
+    write(path, header, rows)
+}
+
+pub fn field(body: &Body, samples: &[Vec<f64>], path: &Path) -> Result<()> {
+    let axes = ["x", "y", "z"][..body.grid.dimension].iter().map(|&axis| axis.into());
+    let row = |particle: usize| {
+        let position = body.position(particle).map(crate::config::units::tidy);
+        numbers(position.iter().take(body.grid.dimension).copied().chain(samples.iter().map(|values| values[particle])))
+    };
+    write(path, axes.chain((0..samples.len()).map(|sample| format!("sample_{sample}"))), (0..body.particles()).map(row))
+}
+
+pub fn history(history: &History, schedule: &Schedule, gauges: &[&str], path: &Path) -> Result<()> {
+    let rows = history.records.iter().enumerate().map(|(index, record)| {
+        numbers(
+            [schedule.time_of(index), record.displacement, record.load, record.work]
+                .into_iter()
+                .chain(record.gauges)
+                .take(4 + gauges.len()),
+        )
+    });
+    write(path, ["time", "displacement", "load", "work"].iter().chain(gauges), rows)
+}
+
+/// Each row is a time, the work done until then, and where it has gone.
+pub fn energies(rows: &[(f64, f64, Energies)], path: &Path) -> Result<()> {
+    let row = |&(time, work, Energies { kinetic, strain, fracture }): &(f64, f64, Energies)| {
+        numbers([time, work, kinetic, strain, fracture])
+    };
+    write(path, ["time", "work", "kinetic", "strain", "fracture"], rows.iter().map(row))
+}

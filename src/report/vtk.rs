@@ -1,0 +1,60 @@
+//! VTK time series for ParaView: a `.vtu` of points for each frame, and a `.pvd` that lists them.
+
+use crate::body::Body;
+use crate::error::Result;
+use crate::study::Frame;
+use base64::prelude::BASE64_STANDARD;
+use std::io::Write;
+use std::path::Path;
+
+fn array<T: bytemuck::Pod>(
+    file: &mut dyn Write,
+    kind: &str,
+    name: &str,
+    components: usize,
+    values: &[T],
+) -> std::io::Result<()> {
+    write!(file, "<DataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"binary\">")?;
+    let mut encoder = base64::write::EncoderWriter::new(&mut *file, &BASE64_STANDARD);
+    encoder.write_all(&(size_of_val(values) as u64).to_ne_bytes())?;
+    encoder.write_all(bytemuck::cast_slice(values))?;
+    encoder.finish()?.write_all(b"</DataArray>\n")
+}
+
+/// `strength` and `notch` have a value for each particle.
+pub fn frame(body: &Body, frame: &Frame, strength: &[f64], notch: &[f64], path: &Path) -> Result<()> {
+    const VERTEX: u8 = 1;
+    let count = body.particles();
+    let vectors = |vectors: &mut dyn Iterator<Item = crate::grid::Point>| {
+        vectors.map(|vector| vector.cast::<f32>().into()).collect::<Vec<[f32; 3]>>()
+    };
+    super::write_with(path, |file| {
+        let order = if cfg!(target_endian = "little") { "LittleEndian" } else { "BigEndian" };
+        writeln!(
+            file,
+            "<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"{order}\" header_type=\"UInt64\">"
+        )?;
+        writeln!(file, "<UnstructuredGrid><Piece NumberOfPoints=\"{count}\" NumberOfCells=\"{count}\">\n<Points>")?;
+        array(file, "Float32", "position", 3, &vectors(&mut (0..count).map(|particle| body.position(particle))))?;
+        writeln!(file, "</Points>\n<Cells>")?;
+        array(file, "Int32", "connectivity", 1, &Vec::from_iter(0..count as i32))?;
+        array(file, "Int32", "offsets", 1, &Vec::from_iter(1..=count as i32))?;
+        array(file, "UInt8", "types", 1, &vec![VERTEX; count])?;
+        writeln!(file, "</Cells>\n<PointData Scalars=\"damage\" Vectors=\"displacement\">")?;
+        array(file, "Float32", "displacement", 3, &vectors(&mut frame.snapshot.displacements.iter().copied()))?;
+        for (name, values) in [("damage", frame.damage), ("strength", strength), ("notch", notch)] {
+            array(file, "Float32", name, 1, &values.iter().map(|&value| value as f32).collect::<Vec<_>>())?;
+        }
+        writeln!(file, "</PointData>\n</Piece></UnstructuredGrid>\n</VTKFile>")
+    })
+}
+
+/// Each frame is its time and its file's path from the series' folder.
+pub fn series(frames: impl Iterator<Item = (f64, String)>, path: &Path) -> Result<()> {
+    let sets: String =
+        frames.map(|(time, file)| format!("<DataSet timestep=\"{time:e}\" file=\"{file}\"/>\n")).collect();
+    super::write(
+        path,
+        format!("<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{sets}</Collection>\n</VTKFile>\n"),
+    )
+}

@@ -1,0 +1,73 @@
+//! Vector storage and arithmetic for the kernel. All of the back end's `unsafe` is here.
+
+use fearless_simd::prelude::*;
+
+/// Values in aligned vectors, which can also be read from any slot on.
+pub struct Plane<S: Simd>(pub Vec<S::f32s>);
+
+impl<S: Simd> Plane<S> {
+    pub fn new(simd: S, blocks: usize, value: impl Fn(usize) -> f32) -> Self {
+        Self((0..blocks).map(|block| S::f32s::from_fn(simd, |lane| value(block * S::f32s::LEN + lane))).collect())
+    }
+
+    pub fn get(&self, slot: usize) -> f32 {
+        self.0[slot / S::f32s::LEN][slot % S::f32s::LEN]
+    }
+
+    pub fn set(&mut self, slot: usize, value: f32) {
+        self.0[slot / S::f32s::LEN][slot % S::f32s::LEN] = value;
+    }
+}
+
+/// Planes of one length, borrowed for reading. One bounds check covers a load from all of them.
+#[derive(Clone, Copy)]
+pub struct Planes<'a, S: Simd, const N: usize> {
+    planes: [&'a [S::f32s]; N],
+    last_slot: usize,
+}
+
+impl<'a, S: Simd, const N: usize> Planes<'a, S, N> {
+    #[inline(always)]
+    pub fn new(planes: [&'a [S::f32s]; N]) -> Self {
+        const { assert!(size_of::<S::f32s>() == S::f32s::LEN * size_of::<f32>()) };
+        let blocks = planes[0].len();
+        assert!(blocks > 0 && planes.iter().all(|plane| plane.len() == blocks));
+        Self { planes, last_slot: (blocks - 1) * S::f32s::LEN }
+    }
+
+    /// A vector of each plane, from `slot` on.
+    #[inline(always)]
+    pub fn load(&self, slot: usize) -> [S::f32s; N] {
+        assert!(slot <= self.last_slot);
+        let mut values = [self.planes[0][0]; N];
+        for (value, plane) in values.iter_mut().zip(self.planes) {
+            // SAFETY: a vector is just its lanes (asserted in `new`), any lanes are valid, and the assertion above
+            // keeps the whole read within the plane. Slices of f32 would do the same with a check for each plane.
+            *value = unsafe { plane.as_ptr().cast::<f32>().add(slot).cast::<S::f32s>().read_unaligned() };
+        }
+        values
+    }
+}
+
+/// `current` moved up by one lane, with the last lane of `before` in the first.
+#[inline(always)]
+pub fn shifted<S: Simd>(before: S::f32s, current: S::f32s) -> S::f32s {
+    match S::f32s::LEN {
+        4 => before.slide::<3>(current),
+        8 => before.slide::<7>(current),
+        16 => before.slide::<15>(current),
+        _ => unreachable!("no instruction set has this width"),
+    }
+}
+
+/// 2^x for x from -126 to 0, to about 3e-6.
+#[inline(always)]
+pub fn exp2<S: Simd>(x: S::f32s) -> S::f32s {
+    use std::f32::consts::LN_2;
+    let whole = x.round_ties_even();
+    let rest = (x - whole) * LN_2;
+    let series = rest.mul_add(1.0 / 120.0, 1.0 / 24.0).mul_add(rest, 1.0 / 6.0).mul_add(rest, 0.5);
+    // The biased exponent, moved to its place in the bits by a multiplication.
+    let power: S::i32s = ((whole + 127.0) * 8_388_608.0).to_int();
+    series.mul_add(rest, 1.0).mul_add(rest, 1.0) * power.bitcast::<S::f32s>()
+}

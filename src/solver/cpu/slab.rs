@@ -1,0 +1,205 @@
+//! One thread's share of a sample: the blocks that it owns, and a halo of copies around them.
+//!
+//! Bonds near the edge are computed by both threads, in the same order, so no digit depends on where the edge lies.
+
+use super::kernel::{Branch, SMALL, Tracked};
+use super::lanes::Plane;
+use super::layout::{Layout, NO_PARTICLE};
+use crate::grid::Point;
+use crate::material::Properties;
+use crate::solver::rig::Rig;
+use crate::solver::{Model, Sample, Snapshot};
+use fearless_simd::prelude::*;
+use std::ops::Range;
+
+/// Block indices count from the first held block, except in `held`.
+pub struct Slab<'a, S: Simd> {
+    pub layout: &'a Layout<S>,
+    model: &'a Model,
+    pub held: Range<usize>,
+    /// The blocks whose bonds reach an owned one.
+    pub pulled: Range<usize>,
+    pub owned: Range<usize>,
+    pub displacements: [Plane<S>; 3],
+    pub velocities: [Plane<S>; 3],
+    pub moduli: Plane<S>,
+    pub inverse_masses: Plane<S>,
+    pub thresholds: Plane<S>,
+    pub ring: Vec<S::f32s>,
+    pub ring_mask: usize,
+    pub branch: Branch,
+    pub tracker: Tracker<'a, S>,
+    /// Each held probe and its slot; then the same for the owned ones.
+    held_probes: Vec<(usize, usize)>,
+    owned_probes: Vec<(usize, usize)>,
+}
+
+/// The states of the blocks whose bonds are followed one by one.
+pub struct Tracker<'a, S: Simd> {
+    layout: &'a Layout<S>,
+    model: &'a Model,
+    properties: &'a [Properties],
+    blocks: Vec<Option<Box<[Tracked<S>]>>>,
+}
+
+impl<S: Simd> Tracker<'_, S> {
+    #[inline(always)]
+    pub fn follows(&self, index: usize) -> bool {
+        self.blocks[index].is_some()
+    }
+
+    #[inline(always)]
+    pub fn states(&mut self, index: usize) -> Option<&mut [Tracked<S>]> {
+        self.blocks[index].as_deref_mut()
+    }
+
+    /// Starts to follow the slab's block `index`, which is the layout's `block`.
+    #[cold]
+    #[inline(never)]
+    pub fn begin(&mut self, index: usize, block: usize) {
+        let (layout, width, unit) = (self.layout, S::f32s::LEN, self.model.units().modulus);
+        let mut states = Vec::with_capacity(layout.pattern(block).len());
+        for bonds in layout.pattern(block) {
+            let (zero, one) = (S::f32s::splat(layout.simd, 0.0), S::f32s::splat(layout.simd, 1.0));
+            let mut state = Tracked::<S> {
+                stiffness: zero,
+                threshold: one,
+                largest: one,
+                onset: one,
+                inverse_span: one,
+                intact: zero,
+            };
+            for lane in (0..width).filter(|&lane| bonds.weight[lane] != 0.0) {
+                let slot = block * width + lane;
+                let end = |slot: usize| &self.properties[layout.particle_of_slot[slot] as usize];
+                let bond = end(slot).mean(end(slot.wrapping_add_signed(bonds.slot_step as isize)));
+                let (onset, span) = self.model.constants.law.range(&bond);
+                state.intact[lane] = bonds.weight[lane] * (2.0 * bond.modulus / unit) as f32;
+                state.threshold[lane] = SMALL.min((onset * (2.0 + onset)) as f32);
+                (state.onset[lane], state.inverse_span[lane]) = (onset as f32, span.recip() as f32);
+            }
+            states.push(Tracked { stiffness: state.intact, largest: state.onset, ..state });
+        }
+        self.blocks[index] = Some(states.into());
+    }
+}
+
+impl<'a, S: Simd> Slab<'a, S> {
+    /// `owned` counts from the layout's first block. `thresholds` are [`Model::thresholds`].
+    pub fn new(
+        layout: &'a Layout<S>,
+        model: &'a Model,
+        sample: &'a Sample,
+        thresholds: &[f32],
+        owned: Range<usize>,
+    ) -> Self {
+        let (simd, width, units) = (layout.simd, S::f32s::LEN, model.units());
+        let widened =
+            |before: usize, after: usize| owned.start.saturating_sub(before)..(owned.end + after).min(layout.blocks());
+        let held = widened(layout.halo(), layout.halo());
+        let local = |blocks: Range<usize>| blocks.start - held.start..blocks.end - held.start;
+        // Two spare blocks let a vector be loaded from the last slots.
+        let plane = |otherwise: f32, value: &dyn Fn(usize) -> f32| {
+            Plane::new(simd, held.len() + 2, |slot| match layout.particle_of_slot.get(held.start * width + slot) {
+                None | Some(&NO_PARTICLE) => otherwise,
+                Some(&particle) => value(particle as usize),
+            })
+        };
+        let at_rest = || {
+            std::array::from_fn(|axis| {
+                Plane::new(simd, if axis < layout.dimension { held.len() + 2 } else { 0 }, |_| 0.0)
+            })
+        };
+        let ring = ((layout.behind + layout.ahead + 2).min(held.len()) * layout.classes * layout.dimension + 3)
+            .next_power_of_two();
+        let probes = |blocks: &Range<usize>| {
+            let slots =
+                model.rigging.probes.iter().map(|&particle| layout.slot_of_particle[particle] as usize).enumerate();
+            slots
+                .filter(|(_, slot)| blocks.contains(&(slot / width)))
+                .map(|(probe, slot)| (probe, slot - held.start * width))
+                .collect()
+        };
+        Self {
+            layout,
+            model,
+            // A block's force also takes the last lanes of the two blocks before it.
+            pulled: local(widened(layout.ahead + 2, layout.behind)),
+            owned: local(owned.clone()),
+            displacements: at_rest(),
+            velocities: at_rest(),
+            moduli: plane(0.0, &|particle| (sample.properties[particle].modulus / units.modulus) as f32),
+            inverse_masses: plane(0.0, &|particle| (units.mass / model.mass(particle)) as f32),
+            thresholds: plane(SMALL, &|particle| thresholds[particle].min(SMALL)),
+            ring: vec![S::f32s::splat(simd, 0.0); ring + 3],
+            ring_mask: ring - 1,
+            branch: model.constants.law.softening.into(),
+            tracker: Tracker { layout, model, properties: &sample.properties, blocks: vec![None; held.len()] },
+            held_probes: probes(&held),
+            owned_probes: probes(&owned),
+            held,
+        }
+    }
+
+    fn read(&self, planes: &[Plane<S>; 3], slot: usize, unit: f64) -> Point {
+        let mut value = Point::zeros();
+        (0..self.layout.dimension)
+            .for_each(|axis| value[self.layout.axes[axis]] = unit * f64::from(planes[axis].get(slot)));
+        value
+    }
+
+    /// The velocity of each owned probe, in SI.
+    pub fn probe_velocities(&self) -> impl Iterator<Item = (usize, Point)> {
+        let units = self.model.units();
+        let unit = units.length / units.time;
+        self.owned_probes.iter().map(move |&(probe, slot)| (probe, self.read(&self.velocities, slot, unit)))
+    }
+
+    pub fn place_probes(&mut self, rig: &Rig) {
+        let units = self.model.units();
+        let (per_length, per_speed) = (1.0 / units.length, units.time / units.length);
+        for &(probe, slot) in &self.held_probes {
+            for (plane, &axis) in self.layout.axes[..self.layout.dimension].iter().enumerate() {
+                self.displacements[plane].set(slot, (rig.displacements[probe][axis] * per_length) as f32);
+                self.velocities[plane].set(slot, (rig.velocities[probe][axis] * per_speed) as f32);
+            }
+        }
+    }
+
+    /// Of the owned particles, in J.
+    pub fn kinetic_energy(&self) -> f64 {
+        let (simd, units) = (self.layout.simd, self.model.units());
+        let twice = simd.vectorize(
+            #[inline(always)]
+            || {
+                let mut sum = S::f32s::splat(simd, 0.0);
+                for plane in &self.velocities[..self.layout.dimension] {
+                    for block in self.owned.clone() {
+                        sum += plane.0[block] * plane.0[block] / self.inverse_masses.0[block].max(1e-9);
+                    }
+                }
+                sum.reduce_sum()
+            },
+        );
+        0.5 * f64::from(twice) * units.force * units.length
+    }
+
+    /// Writes the owned particles and their bonds.
+    pub fn add_to(&self, snapshot: &mut Snapshot) {
+        let (width, units) = (S::f32s::LEN, self.model.units());
+        for (block, lane) in self.owned.clone().flat_map(|block| (0..width).map(move |lane| (block, lane))) {
+            let (slot, particle) =
+                (block * width + lane, self.layout.particle_of_slot[(self.held.start + block) * width + lane]);
+            if particle == NO_PARTICLE {
+                continue;
+            }
+            snapshot.displacements[particle as usize] = self.read(&self.displacements, slot, units.length);
+            snapshot.velocities[particle as usize] = self.read(&self.velocities, slot, units.length / units.time);
+            let states =
+                self.layout.pattern(self.held.start + block).iter().zip(self.tracker.blocks[block].iter().flatten());
+            for (bonds, state) in states.filter(|(_, state)| state.largest[lane] > state.onset[lane]) {
+                snapshot.soften(self.model, particle as usize, bonds.index as usize, state.largest[lane]);
+            }
+        }
+    }
+}

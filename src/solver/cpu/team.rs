@@ -1,0 +1,160 @@
+//! One sample on one thread or several. Each thread sweeps its slab, posts its edges, and runs its own copy of the rig.
+
+use super::kernel::Step;
+use super::layout::Layout;
+use super::slab::Slab;
+use crate::error::Result;
+use crate::grid::Point;
+use crate::interrupt;
+use crate::solver::rig::Rig;
+use crate::solver::{History, Model, Sample, Simulation, Snapshot, Status};
+use fearless_simd::prelude::*;
+use std::sync::RwLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// Bond updates between two looks at the request to stop.
+const LEG: u64 = 200_000_000;
+
+pub struct Team<'a, S: Simd> {
+    model: &'a Model,
+    members: Vec<Member<'a, S>>,
+}
+
+struct Member<'a, S: Simd> {
+    slab: Slab<'a, S>,
+    rig: Rig<'a>,
+    /// For the first step, and for the others.
+    steps: [Step; 2],
+}
+
+/// What a thread tells the others after a sweep.
+struct Post<S: Simd> {
+    /// Displacements of its first and its last blocks, one axis after another.
+    edges: [Vec<S::f32s>; 2],
+    probes: Vec<(usize, Point)>,
+    kinetic_energy: f64,
+}
+
+/// Posts alternate between two boxes, so a single barrier a step keeps readers and writers apart.
+struct Exchange<S: Simd> {
+    posts: Vec<[RwLock<Post<S>>; 2]>,
+    arrivals: AtomicUsize,
+}
+
+impl<S: Simd> Exchange<S> {
+    /// A step is far shorter than a sleep and a wake-up, so this spins before it yields.
+    fn wait(&self) {
+        let all = (self.arrivals.fetch_add(1, Ordering::AcqRel) + 1).next_multiple_of(self.posts.len());
+        let mut spins = 0_u32;
+        while self.arrivals.load(Ordering::Acquire) < all {
+            spins = spins.saturating_add(1);
+            if spins < 2000 { std::hint::spin_loop() } else { std::thread::yield_now() }
+        }
+    }
+}
+
+/// How many of `threads` one sample can use well.
+pub fn useful_threads<S: Simd>(layout: &Layout<S>, threads: usize) -> usize {
+    threads.min(layout.blocks() / (4 * layout.halo()).max(2000 / S::f32s::LEN)).max(1)
+}
+
+impl<'a, S: Simd> Team<'a, S> {
+    pub fn new(layout: &'a Layout<S>, model: &'a Model, sample: &'a Sample, threads: usize) -> Self {
+        let (threads, thresholds) = (useful_threads(layout, threads), model.thresholds(&sample.properties));
+        let (schedule, unit) = (&sample.schedule, model.units().time);
+        let step = |index| Step {
+            keep: schedule.keep as f32,
+            kick: (schedule.kick(index) / unit) as f32,
+            drift: (schedule.time_step / unit) as f32,
+        };
+        let edge = |member: usize| member * layout.blocks() / threads;
+        let member = |index: usize| Member {
+            slab: Slab::new(layout, model, sample, &thresholds, edge(index)..edge(index + 1)),
+            rig: Rig::new(model, *schedule, super::NAME),
+            steps: [step(0), step(1)],
+        };
+        Self { model, members: (0..threads).map(member).collect() }
+    }
+
+    fn run_to(&mut self, until: u64) {
+        if let [only] = &mut self.members[..] {
+            return only.run_to(until, Member::alone);
+        }
+        let post = || RwLock::new(Post { edges: [Vec::new(), Vec::new()], probes: Vec::new(), kinetic_energy: 0.0 });
+        let exchange = &Exchange { posts: self.members.iter().map(|_| [post(), post()]).collect(), arrivals: 0.into() };
+        std::thread::scope(|scope| {
+            for (index, member) in self.members.iter_mut().enumerate() {
+                scope.spawn(move || member.run_to(until, |member| member.together(index, exchange)));
+            }
+        });
+    }
+}
+
+impl<S: Simd> Member<'_, S> {
+    fn run_to(&mut self, until: u64, step_rig: impl Fn(&mut Self)) {
+        while self.rig.history.status == Status::Running && self.rig.history.steps < until {
+            self.slab.sweep(self.steps[usize::from(self.rig.history.steps > 0)]);
+            step_rig(self);
+            self.slab.place_probes(&self.rig);
+        }
+    }
+
+    fn alone(&mut self) {
+        self.slab.probe_velocities().for_each(|(probe, velocity)| self.rig.velocities[probe] = velocity);
+        self.rig.step(|| self.slab.kinetic_energy());
+    }
+
+    fn together(&mut self, index: usize, exchange: &Exchange<S>) {
+        const SOUND: &str = "no thread of the team panicked";
+        let (side, slab) = (self.rig.history.steps as usize % 2, &mut self.slab);
+        let (halo, dimension, owned) = (slab.layout.halo(), slab.layout.dimension, slab.owned.clone());
+        {
+            let mut post = exchange.posts[index][side].write().expect(SOUND);
+            for (edge, start) in post.edges.iter_mut().zip([owned.start, owned.end - halo]) {
+                edge.clear();
+                slab.displacements[..dimension]
+                    .iter()
+                    .for_each(|plane| edge.extend_from_slice(&plane.0[start..start + halo]));
+            }
+            post.probes.clear();
+            post.probes.extend(slab.probe_velocities());
+            post.kinetic_energy = if self.rig.records_next() { slab.kinetic_energy() } else { 0.0 };
+        }
+        exchange.wait();
+        let mut kinetic_energy = 0.0;
+        for (other, posts) in exchange.posts.iter().enumerate() {
+            let post = posts[side].read().expect(SOUND);
+            post.probes.iter().for_each(|&(probe, velocity)| self.rig.velocities[probe] = velocity);
+            kinetic_energy += post.kinetic_energy;
+            if other.abs_diff(index) == 1 {
+                let (edge, start) = if other < index { (&post.edges[1], 0) } else { (&post.edges[0], owned.end) };
+                for (plane, values) in slab.displacements.iter_mut().zip(edge.chunks(halo)) {
+                    plane.0[start..start + halo].copy_from_slice(values);
+                }
+            }
+        }
+        self.rig.step(|| kinetic_energy);
+    }
+}
+
+impl<S: Simd> Simulation for Team<'_, S> {
+    fn advance(&mut self, steps: u64) -> Result<()> {
+        let (until, leg) = (self.history().steps + steps, LEG.div_ceil(self.model.body.bonds as u64));
+        while self.history().status == Status::Running && self.history().steps < until {
+            interrupt::check()?;
+            self.run_to(until.min(self.history().steps + leg));
+        }
+        Ok(())
+    }
+
+    fn history(&self) -> &History {
+        &self.members[0].rig.history
+    }
+
+    fn snapshot(&mut self) -> Result<Snapshot> {
+        let rest = vec![Point::zeros(); self.model.body.particles()];
+        let mut snapshot = Snapshot { displacements: rest.clone(), velocities: rest, ..Snapshot::default() };
+        self.members.iter().for_each(|member| member.slab.add_to(&mut snapshot));
+        Ok(snapshot)
+    }
+}

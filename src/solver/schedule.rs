@@ -1,0 +1,104 @@
+//! Time: how the driven loads move, how long a step is, and when a sample may end.
+
+use crate::limits;
+use serde::{Deserialize, Serialize};
+
+/// The loading in physical time, the same on every level.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Drive {
+    pub speed: f64,
+    pub ramp_time: f64,
+    pub window: f64,
+    pub end: End,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum End {
+    /// When the load has fallen below `stop_load` times its peak, between two displacements.
+    PastPeak {
+        stop_load: f64,
+        earliest: f64,
+        latest: f64,
+    },
+    AtTime(f64),
+}
+
+impl Drive {
+    /// The driven loads' displacement. Their speed rises as 3x^2 - 2x^3 over the ramp.
+    pub fn travel(&self, time: f64) -> f64 {
+        let x = time / self.ramp_time;
+        self.speed * if x < 1.0 { time * x * x * (1.0 - 0.5 * x) } else { time - 0.5 * self.ramp_time }
+    }
+
+    /// When `travel` is reached, but not before the ramp's end.
+    pub fn time_to(&self, travel: f64) -> f64 {
+        (travel / self.speed + 0.5 * self.ramp_time).max(self.ramp_time)
+    }
+
+    pub fn slowed(&self, factor: f64) -> Self {
+        Self { speed: self.speed / factor, ..*self }
+    }
+}
+
+/// A drive in steps.
+#[derive(Debug, Clone, Copy)]
+pub struct Schedule {
+    pub drive: Drive,
+    pub time_step: f64,
+    pub window_steps: u64,
+    /// A fall below this share of the peak ends the sample, from `earliest_step` on.
+    pub stop_load: Option<f64>,
+    pub earliest_step: u64,
+    pub last_step: u64,
+    /// A step is v = keep v + kick a, then u = u + time_step v.
+    pub keep: f64,
+    kick: f64,
+    first_kick: f64,
+}
+
+impl Schedule {
+    /// Unless it must be `exact`, the step shrinks until it divides the window, so that both halves of a pair
+    /// average the load over the same spans of time.
+    pub(super) fn new(drive: Drive, largest_step: f64, exact: bool, verlet: bool, damping: f64) -> Self {
+        let window = match drive.end {
+            End::AtTime(duration) => duration / (duration / drive.window).round().max(1.0),
+            End::PastPeak { .. } => drive.window,
+        };
+        let per_window = if exact { (window / largest_step).round().max(1.0) } else { (window / largest_step).ceil() };
+        let time_step = if exact { largest_step } else { window / per_window };
+        let steps =
+            |time: f64| ((time / (time_step * per_window) - 1e-6).ceil() * per_window).min(limits::STEPS) as u64;
+        let (stop_load, earliest_step, last_step) = match drive.end {
+            End::AtTime(duration) => (None, 0, steps(duration)),
+            End::PastPeak { stop_load, earliest, latest } => {
+                (Some(stop_load), steps(drive.time_to(earliest)), steps(drive.time_to(latest)))
+            }
+        };
+        // Velocity Verlet is kept in its leapfrog form, with velocities at half steps: half a kick to begin with, and
+        // damping on the mean of two velocities. Euler-Cromer damps the new one, which is stable at any rate.
+        let (loss, first) = if verlet { (0.5 * damping * time_step, 0.5) } else { (damping * time_step, 1.0) };
+        let (keep, kick) = (if verlet { 1.0 - loss } else { 1.0 } / (1.0 + loss), time_step / (1.0 + loss));
+        let window_steps = per_window.min(limits::STEPS) as u64;
+        Self {
+            drive,
+            time_step,
+            window_steps,
+            stop_load,
+            earliest_step,
+            last_step,
+            keep,
+            kick,
+            first_kick: first * kick,
+        }
+    }
+
+    pub fn kick(&self, step: u64) -> f64 {
+        if step == 0 { self.first_kick } else { self.kick }
+    }
+
+    /// The middle of a record's window.
+    pub fn time_of(&self, record: usize) -> f64 {
+        (record as f64 + 0.5) * self.window_steps as f64 * self.time_step
+    }
+}
