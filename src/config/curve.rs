@@ -151,6 +151,15 @@ mod tests {
     }
 
     #[test]
+    fn fuzz_curve() {
+        let seeds = [
+            "curve,w_mm,P_N\nmin,1,2.5\nmax,\"1,000.5\",4\n",
+            "Beam 3\n\nCMOD (mm);Load (kN);F [N]\n0;0;1\n0,025;1,500;2\n",
+        ];
+        crate::testing::fuzz(&seeds.map(str::as_bytes), |bytes| parse(bytes).is_ok());
+    }
+
+    #[test]
     fn faults_name_their_line() {
         let fault = |text: &str| parse(text.as_bytes()).unwrap_err();
         assert!(fault("w,P\n1,2\n").contains("units"));

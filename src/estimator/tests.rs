@@ -1,1 +1,186 @@
+//! The estimator on models with known answers.
 
+use super::distribution::Distribution;
+use super::size_effect::{Fit, Law, Point};
+use super::*;
+use crate::api::Function;
+use crate::testing::{assert_near, seeded};
+use proptest::prelude::{prop_assert, proptest};
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+
+fn random(seed: u64, level: usize, index: usize) -> ChaCha8Rng {
+    ChaCha8Rng::seed_from_u64(seed << 40 | (level as u64) << 32 | index as u64)
+}
+
+/// Q is 100, plus `bias` of the level, plus a skewed scatter of 10, plus noise that halves with each level.
+fn model(seed: u64, bias: fn(i32) -> f64) -> Function<impl Fn(usize, usize) -> Pair + Sync> {
+    Function(move |level, index| {
+        let (mut random, level) = (random(seed, level, index), level as i32);
+        let common = 90.0 + 10.0 * random.sample::<f64, _>(rand_distr::Exp1);
+        let mut on = |level: i32| {
+            common + bias(level) + 3.0 * 0.5_f64.powi(level) * random.sample::<f64, _>(rand_distr::StandardNormal)
+        };
+        Pair::new(on(level), on(level - 1), 8f64.powi(level))
+    })
+}
+
+fn settings(tolerance: f64, max_level: usize) -> Settings {
+    let goal = Goal::Tolerance(Tolerance { value: tolerance, relative: false });
+    Settings { goal, bias_tolerance: None, min_level: 2, max_level, warmup: 100, safety: 1.0 }
+}
+
+fn halving(level: i32) -> f64 {
+    8.0 * 0.5_f64.powi(level)
+}
+
+/// Its correction is 6 on level 1, exactly 0 on level 2, and negative from then on.
+fn turning(level: i32) -> f64 {
+    12.0 * 0.5_f64.powi(level) - 16.0 * 0.25_f64.powi(level)
+}
+
+#[test]
+fn the_error_bars_cover_the_truth_as_often_as_they_claim() {
+    const RUNS: f64 = 600.0;
+    for bias in [halving, turning] {
+        let (mut within_one, mut within_two, mut in_all) = (0.0, 0.0, 0.0);
+        for seed in 0..RUNS as u64 {
+            let settings = settings(0.4, 10);
+            let found = Assessment::of(&run(&settings, &mut model(seed, bias)).unwrap());
+            let (error, miss) = (found.sampling_error(), found.mean() - 100.0);
+            assert!(settings.converged(&found) && error <= 0.4);
+            let on_level = (miss - bias(found.levels.len() as i32 - 1)).abs();
+            within_one += f64::from(on_level < error) / RUNS;
+            within_two += f64::from(on_level < 1.96 * error) / RUNS;
+            in_all += f64::from(miss.abs() < 1.96 * error + found.bias(1.0).unwrap()) / RUNS;
+        }
+        // Three binomial standard errors either way.
+        assert!((within_one - 0.683).abs() < 0.057 && (within_two - 0.95).abs() < 0.027, "{within_one}, {within_two}");
+        assert!(in_all >= 0.95, "{in_all}");
+    }
+}
+
+#[test]
+fn a_correction_that_passes_through_zero_is_not_taken_for_convergence() {
+    for seed in 0..50 {
+        let settings = settings(0.3, 2);
+        let found = Assessment::of(&run(&settings, &mut model(seed, turning)).unwrap());
+        assert!(!settings.converged(&found) && found.bias(1.0).unwrap() > turning(2));
+    }
+}
+
+#[test]
+fn a_budget_is_spent_and_not_overspent() {
+    let found = Assessment::of(
+        &run(&Settings { goal: Goal::Budget(1e5), ..settings(1.0, 3) }, &mut model(1, halving)).unwrap(),
+    );
+    assert!((0.95e5..=1e5).contains(&found.cost()), "{}", found.cost());
+}
+
+#[test]
+fn a_failed_sample_stops_the_run_and_is_named() {
+    let mut model = Function(|level, index| Pair::new(if (level, index) == (1, 7) { f64::NAN } else { 1.0 }, 1.0, 1.0));
+    assert!(run(&settings(1.0, 2), &mut model).unwrap_err().to_string().contains("sample 7 of level 1"));
+}
+
+#[test]
+fn outliers_and_a_broken_coupling_get_warnings() {
+    let pairs = |value: &dyn Fn(usize) -> (f64, f64)| {
+        (0..400).map(value).map(|(fine, coarse)| Pair::new(fine, coarse, 1.0)).collect()
+    };
+    let samples = vec![pairs(&|index| ((index % 2) as f64, 0.0)), pairs(&|index| (5.0 + f64::from(index == 0), 5.0))];
+    let warnings = Assessment::of(&samples).warnings().join("\n");
+    assert!(
+        warnings.contains("kurtosis on level 1") && warnings.contains("level 1's correction differs"),
+        "{warnings}"
+    );
+}
+
+#[test]
+fn the_rates_of_a_known_model_lie_in_their_intervals() {
+    let samples = model(5, halving).draw(&vec![0..3000; 5], 0.0).unwrap();
+    let found = rates::exponents(&samples, &[1, 4, 16, 64, 256]).unwrap();
+    for (interval, truth) in found.iter().zip([0.5, 1.0, 1.5]) {
+        assert!(
+            interval.low - 1e-9 < truth && truth < interval.high + 1e-9 && interval.high - interval.low < 0.1,
+            "{interval:?}"
+        );
+    }
+}
+
+#[test]
+fn the_multilevel_distribution_is_that_of_the_finest_level() {
+    const RUNS: u64 = 40;
+    let (mut covered, mut fitted) = (0, 0);
+    for seed in 0..RUNS {
+        // Level 2 is a Weibull of shape 6 and scale 100. Each coarser level is weaker, and blurred.
+        let mut model = Function(|level, index| {
+            let mut random = random(seed, level, index);
+            let exact = 100.0 * random.sample::<f64, _>(rand_distr::Exp1).powf(1.0 / 6.0);
+            let blurs = [0.85 + 0.1 * random.random::<f64>(), 0.94 + 0.04 * random.random::<f64>(), 1.0];
+            Pair::new(exact * blurs[level], level.checked_sub(1).map_or(0.0, |below| exact * blurs[below]), 1.0)
+        });
+        let found = Distribution::of(&model.draw(&[0..1500, 0..400, 0..100], 0.0).unwrap());
+        let holds = |interval: Interval, truth: f64| u64::from(interval.low <= truth && truth <= interval.high);
+        for share in [0.05_f64, 0.5, 0.9] {
+            let load = 100.0 * (-(-share).ln_1p()).powf(1.0 / 6.0);
+            covered +=
+                holds(found.quantile(share).estimate, load) + holds(found.probability(load, None).estimate, share);
+        }
+        let fit = found.weibull().unwrap();
+        fitted += holds(fit.shape, 6.0) + holds(fit.scale, 100.0);
+        assert!(
+            found.quantile(0.05).supported
+                && !found.quantile(0.001).supported
+                && !found.probability(10.0, None).supported
+        );
+    }
+    assert!(covered * 10 >= 6 * RUNS * 9 && fitted * 100 >= 2 * RUNS * 87, "{covered}, {fitted}");
+}
+
+fn sizes(count: i32, strength: impl Fn(f64) -> f64) -> Vec<Point> {
+    let point = |depth| Point { depth, strength: strength(depth), error: 1e-3 * strength(depth) };
+    (0..count).map(|size| point(0.02 * 3f64.powi(size))).collect()
+}
+
+#[test]
+fn the_size_effect_fits_recover_known_parameters() {
+    let type_1 = sizes(7, |depth| 3e6 * ((0.03 / depth).powf(1.4 * 2.0 / 18.0) + 1.4 * 0.03 / depth).powf(1.0 / 1.4));
+    let type_2 = sizes(4, |depth| 2e6 / (1.0 + depth / 0.15).sqrt());
+    for (law, points, truth) in [(Law::Type1, type_1, &[3e6, 0.03, 18.0, 1.4][..]), (Law::Type2, type_2, &[2e6, 0.15])]
+    {
+        for (parameter, &truth) in Fit::new(law, &points, false).unwrap().parameters.iter().zip(truth) {
+            assert_near(parameter.value, truth, 1e-3);
+            assert!(parameter.interval.is_some_and(|[low, high]| low < truth && truth < high));
+        }
+    }
+}
+
+#[test]
+fn sizes_that_cannot_fix_a_parameter_say_so() {
+    let fit = Fit::new(Law::Type2, &sizes(3, |depth| 2e6 / (1.0 + depth / 1e4).sqrt()), false).unwrap();
+    assert!(fit.parameters[0].determined && !fit.parameters[1].determined);
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn an_allocation_meets_its_tolerance_at_the_least_cost(
+        levels in proptest::collection::vec((1e-3..1e3_f64, 1.0..1e6_f64), 1..6),
+        tolerance in 1e-3..1.0_f64,
+    ) {
+        let level = |&(variance, cost): &(f64, f64)| {
+            let mut level = Level::default();
+            (level.cautious_variance, level.cost) = (variance, cost);
+            level
+        };
+        let levels: Vec<Level> = levels.iter().map(level).collect();
+        let counts = allocation::for_tolerance(&levels, tolerance);
+        let variance: f64 = levels.iter().zip(&counts).map(|(level, count)| level.cautious_variance / count).sum();
+        // Giles's optimum, and one more sample on each level for the rounding.
+        let optimum = (levels.iter().map(|level| (level.cautious_variance * level.cost).sqrt()).sum::<f64>() / tolerance).powi(2);
+        let rounding: f64 = levels.iter().map(|level| level.cost).sum();
+        prop_assert!(variance.sqrt() <= tolerance && allocation::cost(&levels, &counts) <= (optimum + rounding) * (1.0 + 1e-9));
+    }
+}

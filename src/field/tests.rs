@@ -1,1 +1,191 @@
+//! Statistical checks allow 4.5 standard errors: chance alone would fail one in 150,000.
 
+use super::*;
+use crate::grid::Point;
+use crate::testing::{assert_near, beam};
+use statrs::distribution::{ContinuousCDF, LogNormal, Normal, Weibull};
+
+const SAMPLES: usize = 3000;
+const GRID: Grid = Grid { dimension: 2, origin: Point::new(0.0, 0.0, 0.0), spacing: 0.01, counts: [12, 5, 1] };
+
+fn field(key: &str, value: &str, generator: &str, grid: Grid) -> Field {
+    let config = beam(&[
+        ("model.analysis", ["plane_stress", "3d"][grid.dimension - 2]),
+        (key, value),
+        ("field.generator", generator),
+    ]);
+    Field::new(config.unwrap().spec.field.as_ref().unwrap(), grid).unwrap()
+}
+
+/// Of `level`, for the samples of `sample_level`.
+fn realisations(field: &Field, level: usize, sample_level: usize) -> Vec<Vec<f64>> {
+    let on_level = field.on_level(level).unwrap();
+    (0..SAMPLES).map(|index| on_level.standard(&Stream { seed: 7, level: sample_level, index })).collect()
+}
+
+#[track_caller]
+fn assert_mean(values: impl Iterator<Item = f64>, expected: f64, variance: f64, case: &str) {
+    let mean = values.sum::<f64>() / SAMPLES as f64;
+    assert!((mean - expected).abs() < 4.5 * (variance / SAMPLES as f64).sqrt(), "{case}: {mean}, not {expected}");
+}
+
+/// Checks level 1 as the fine half of a pair and as the coarse half.
+fn assert_law(field: &Field, expected: &dyn Fn(Point) -> f64, case: &str) {
+    let grid = field.grid.refined(1);
+    let (columns, last) = (grid.counts[0], grid.cells() - 1);
+    for sample_level in [1, 2] {
+        let all = realisations(field, 1, sample_level);
+        for (a, b) in [
+            (0, 0),
+            (last, last),
+            (12, 12),
+            (11, 12),
+            (10, 13),
+            (5, 5 + 2 * columns),
+            (last, last / 2),
+            (0, columns - 1),
+        ] {
+            let rho = expected(grid.centre(a) - grid.centre(b));
+            assert_mean(all.iter().map(|values| values[a]), 0.0, 1.0, case);
+            assert_mean(all.iter().map(|values| values[a] * values[b]), rho, 1.0 + rho * rho, case);
+            // The variogram is the sharper test at short lags.
+            let gap = 2.0 * (1.0 - rho);
+            assert_mean(all.iter().map(|values| (values[a] - values[b]).powi(2)), gap, 2.0 * gap * gap + 1e-12, case);
+        }
+    }
+}
+
+type Formula = fn(f64) -> f64;
+
+const COVARIANCES: [(&str, Formula); 5] = [
+    ("exponential", |r| (-r).exp()),
+    ("jcss", |r| 0.5 + 0.5 * (-r).exp()),
+    ("gaussian", |r| (-r * r).exp()),
+    ("matern", |r| (1.0 + 3f64.sqrt() * r) * (-3f64.sqrt() * r).exp()),
+    ("spherical", |r| if r < 1.0 { 1.0 - 1.5 * r + 0.5 * r.powi(3) } else { 0.0 }),
+];
+
+#[test]
+fn each_covariance_has_its_correlation_in_both_halves_of_a_pair() {
+    for (name, formula) in COVARIANCES {
+        for (generator, [x, y]) in
+            [("circulant", [0.03, 0.015]), ("circulant", [0.4, 0.4]), ("cholesky", [0.03, 0.015])]
+        {
+            let field =
+                field("field.covariance", &format!(r#"{{"type": "{name}", "length": [{x}, {y}]}}"#), generator, GRID);
+            assert_law(&field, &|lag| formula((lag.x / x).hypot(lag.y / y)), &format!("{name}, {generator}, {x}"));
+        }
+    }
+}
+
+#[test]
+fn a_3d_field_has_its_correlation() {
+    let field = field(
+        "field.covariance.length",
+        "[0.01, 0.005, 0.02]",
+        "circulant",
+        Grid { dimension: 3, counts: [7, 2, 2], ..GRID },
+    );
+    assert_law(&field, &|lag| (-lag.component_div(&Point::new(0.01, 0.005, 0.02)).norm()).exp(), "3D");
+}
+
+#[test]
+fn the_approximate_generators_have_the_correlation_where_they_claim_it() {
+    // A smooth field needs few terms, and a blend is harmless if it is wide beside the correlation length.
+    for generator in [
+        r#"{"type": "karhunen_loeve", "variance": 0.99999}"#,
+        r#"{"type": "subdomains", "size": 0.06, "overlap": 0.06}"#,
+    ] {
+        let grid = Grid { counts: [18, 5, 1], ..GRID };
+        let length = if generator.contains("subdomains") { 0.006 } else { 0.03 };
+        let field =
+            field("field.covariance", &format!(r#"{{"type": "gaussian", "length": {length}}}"#), generator, grid);
+        assert!(field.blend_error().is_none_or(|error| 0.0 < error && error < 0.005));
+        assert_law(&field, &|lag| (-(lag.norm() / length).powi(2)).exp(), generator);
+    }
+}
+
+#[test]
+fn the_halves_of_a_pair_see_one_realisation() {
+    for generator in [
+        "circulant",
+        "cholesky",
+        r#"{"type": "karhunen_loeve", "terms": 60}"#,
+        r#"{"type": "subdomains", "size": 0.06}"#,
+    ] {
+        let field = field("field.covariance.length", "40 mm", generator, GRID);
+        let (coarse, fine) = (realisations(&field, 0, 1), realisations(&field, 1, 1));
+        // Independent fields would give 2. One field, read 3.5 mm apart, gives 2 (1 - exp(-3.5 / 40)) = 0.17.
+        let gap: f64 =
+            coarse.iter().zip(&fine).map(|(coarse, fine)| (coarse[2 * 12 + 6] - fine[4 * 24 + 12]).powi(2)).sum();
+        assert!(gap / (SAMPLES as f64) < 0.2, "{generator}: {gap}");
+    }
+}
+
+#[test]
+fn karhunen_loeve_reports_the_variance_that_it_keeps() {
+    let grid = Grid { counts: [35, 10, 1], ..GRID };
+    // The shares are those of an independent prototype, to two figures.
+    for (terms, share) in [(100, 0.74), (350, 0.87)] {
+        let field =
+            field("name", "KL", &format!(r#"{{"type": "karhunen_loeve", "terms": {terms}, "rescale": false}}"#), grid);
+        let kept = field.truncation().unwrap().1;
+        assert!((kept - share).abs() < 0.01, "{kept}");
+        assert_mean(
+            realisations(&field, 1, 1).iter().map(|values| values.iter().map(|z| z * z).sum::<f64>() / 1400.0),
+            kept,
+            0.05,
+            "KL",
+        );
+    }
+    let rescaled = field("name", "KL", r#"{"type": "karhunen_loeve", "terms": 10}"#, grid);
+    assert_mean(realisations(&rescaled, 0, 0).iter().map(|values| values[0].powi(2)), 1.0, 2.0, "rescaled");
+}
+
+#[test]
+fn lengths_from_10_mm_to_5_m_lose_none_of_the_spectrum() {
+    for (name, _) in COVARIANCES {
+        for length in [0.01, 0.05, 0.3, 1.0, 5.0] {
+            let covariance = format!(r#"{{"type": "{name}", "length": {length}}}"#);
+            let field = field("field.covariance", &covariance, "circulant", Grid { counts: [35, 10, 1], ..GRID })
+                .on_level(2)
+                .unwrap();
+            assert!(field.clipped() < 1e-4, "{covariance}: {}", field.clipped());
+            assert!(field.draw(&Stream { seed: 1, level: 2, index: 0 }).iter().all(|factor| factor.is_finite()));
+        }
+    }
+}
+
+#[test]
+fn each_marginal_has_its_distribution() {
+    // Gamma(4/3) is 0.89298.
+    let (weibull, normal) = (Weibull::new(3.0, 1.0 / 0.892_979_511_6).unwrap(), Normal::new(1.0, 0.15).unwrap());
+    let lognormal = LogNormal::new(-0.5 * 1.04_f64.ln(), 1.04_f64.ln().sqrt()).unwrap();
+    let cases: [(&str, &dyn Fn(f64) -> f64); 3] = [
+        (r#"{"type": "weibull", "shape": 3}"#, &|x| weibull.cdf(x)),
+        (r#"{"type": "normal", "cov": "15 %"}"#, &|x| normal.cdf(x)),
+        (r#"{"type": "lognormal", "cov": 0.2}"#, &|x| lognormal.cdf(x)),
+    ];
+    for (marginal, cdf) in cases {
+        let field = field("field.marginal", marginal, "circulant", GRID).on_level(0).unwrap();
+        let ranks: Vec<f64> =
+            (0..SAMPLES).map(|index| cdf(field.draw(&Stream { seed: 3, level: 0, index })[17])).collect();
+        for share in [0.02, 0.25, 0.5, 0.9] {
+            assert_mean(ranks.iter().map(|&rank| f64::from(rank < share)), share, share * (1.0 - share), marginal);
+        }
+        assert_near(cdf(field.transform.factor(-6.0)), Normal::standard().cdf(-6.0), 1e-6);
+        assert_near(1.0 - cdf(field.transform.factor(5.0)), Normal::standard().cdf(-5.0), 1e-6);
+    }
+}
+
+#[test]
+fn the_grafted_marginal_has_its_moments_and_a_weibull_tail() {
+    let field = field("field.marginal", r#"{"type": "gauss_weibull", "cov": 0.1, "shape": 24}"#, "circulant", GRID)
+        .on_level(0)
+        .unwrap();
+    let factors: Vec<f64> = (0..SAMPLES).map(|index| field.draw(&Stream { seed: 3, level: 0, index })[17]).collect();
+    assert_mean(factors.iter().copied(), 1.0, 0.01, "mean");
+    assert_mean(factors.iter().map(|factor| (factor - 1.0).powi(2)), 0.01, 2e-4, "variance");
+    let [far, near] = [-6.0, -4.0].map(|z| [Normal::standard().cdf(z).ln(), field.transform.factor(z).ln()]);
+    assert_near((near[0] - far[0]) / (near[1] - far[1]), 24.0, 1e-4);
+}

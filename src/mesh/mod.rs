@@ -4,7 +4,7 @@ mod abaqus;
 mod gmsh;
 mod stl;
 #[cfg(test)]
-pub mod tests;
+mod tests;
 
 use crate::grid::Point;
 use crate::text::{self, excerpt};

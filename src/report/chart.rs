@@ -199,11 +199,11 @@ impl Chart {
             }
             match style {
                 Style::Dashed => {
-                    drop(chart.draw_series(DashedLineSeries::new(shown.clone(), 6, 4, colour.stroke_width(1)))?)
+                    chart.draw_series(DashedLineSeries::new(shown.clone(), 6, 4, colour.stroke_width(1)))?;
                 }
-                Style::Line | Style::DottedLine | Style::Band => drop(
-                    chart.draw_series([PathElement::new(shown.clone().collect::<Vec<_>>(), colour.stroke_width(2))])?,
-                ),
+                Style::Line | Style::DottedLine | Style::Band => {
+                    chart.draw_series([PathElement::new(shown.clone().collect::<Vec<_>>(), colour.stroke_width(2))])?;
+                }
                 Style::Dots | Style::Rings => {}
             }
             if let Some(dot) = style.dot(colour) {

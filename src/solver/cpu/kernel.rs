@@ -68,7 +68,7 @@ struct Block<'a, S: Simd, const D: usize, const N: usize> {
 }
 
 impl<S: Simd, const D: usize, const N: usize> Block<'_, S, D, N> {
-    /// e = (1 + s)^2 - 1, the deformed bonds, and the far ends' moduli.
+    /// The growth of the squared length, which is e |xi|^2; the deformed bonds; and the far ends' moduli.
     #[inline(always)]
     fn deform(&self, bonds: &Bonds<S>) -> (S::f32s, [S::f32s; D], S::f32s) {
         let other = self.planes.load(self.slot.wrapping_add_signed(bonds.slot_step as isize));
@@ -76,16 +76,16 @@ impl<S: Simd, const D: usize, const N: usize> Block<'_, S, D, N> {
         for axis in 0..D {
             let eta = other[axis] - self.own[axis];
             deformed[axis] = eta + bonds.xi[axis];
-            let sum = deformed[axis] + bonds.xi[axis];
+            let sum = eta + bonds.twice_xi[axis];
             growth = if axis == 0 { eta * sum } else { eta.mul_add(sum, growth) };
         }
-        (growth * bonds.inverse_square, deformed, other[D])
+        (growth, deformed, other[D])
     }
 
     #[inline(always)]
     fn pull(&mut self, bonds: &Bonds<S>, scale: S::f32s, deformed: [S::f32s; D]) {
         let at = self.ring_place.wrapping_add_signed(bonds.ring_step as isize) & self.ring_mask;
-        let reactions = &mut self.ring[at..at + D];
+        let reactions = &mut self.ring[at..][..D];
         for axis in 0..D {
             self.force[axis] = scale.mul_add(deformed[axis], self.force[axis]);
             reactions[axis] = (-scale).mul_add(deformed[axis], reactions[axis]);
@@ -95,21 +95,22 @@ impl<S: Simd, const D: usize, const N: usize> Block<'_, S, D, N> {
     /// Adds the forces of intact bonds, or takes them back. Says whether they were all below `threshold` and small.
     #[inline(always)]
     fn intact<const UNDO: bool>(&mut self, pattern: &[Bonds<S>], threshold: S::f32s) -> bool {
-        let zero = S::f32s::splat(self.simd, 0.0);
-        let (mut most, mut least) = (zero, zero);
+        // Read as unsigned integers, negative floats lie above all positive ones. So one maximum of e + SMALL guards both ends.
+        let mut most = S::u32s::splat(self.simd, 0);
         for bonds in pattern {
-            let (e, deformed, modulus) = self.deform(bonds);
-            (most, least) = (most.max(e), least.min(e));
-            let scale = e * ((self.own[D] + modulus) * bonds.weight);
+            let (growth, deformed, modulus) = self.deform(bonds);
+            most = most.max(growth.mul_add(bonds.inverse_square, SMALL).bitcast::<S::u32s>());
+            let scale = growth * ((self.own[D] + modulus) * bonds.weight);
             self.pull(bonds, if UNDO { -scale } else { scale }, deformed);
         }
-        !(most.simd_gt(threshold) | least.simd_lt(-SMALL)).any_true()
+        !most.simd_ge((threshold + SMALL).bitcast::<S::u32s>()).any_true()
     }
 
     #[inline(always)]
     fn tracked(&mut self, pattern: &[Bonds<S>], states: &mut [Tracked<S>], branch: &Branch) {
         for (bonds, state) in pattern.iter().zip(states) {
-            let (e, deformed, _) = self.deform(bonds);
+            let (growth, deformed, _) = self.deform(bonds);
+            let e = growth * bonds.inverse_square;
             let scale = if (e.simd_gt(state.threshold) | e.simd_lt(-SMALL)).any_true() {
                 let ratio = (e + 1.0).max(1e-12).sqrt();
                 let inverse = S::f32s::splat(self.simd, 1.0) / ratio.mul_add(ratio, ratio);
@@ -178,7 +179,9 @@ impl<S: Simd> Slab<'_, S> {
         }
         let (planes, slot, ring_place) = (Planes::<S, N>::new(planes), index * S::f32s::LEN, index * C * D);
         let force = [S::f32s::splat(simd, 0.0); D];
-        let (ring, ring_mask) = (&mut self.ring[..], self.ring_mask);
+        // With its length stated here, the ring needs no bounds check for each bond.
+        let ring_mask = self.ring_mask as u32 as usize;
+        let ring = &mut self.ring[..ring_mask + D];
         let mut block = Block { simd, planes, own: planes.load(slot), slot, ring, ring_mask, ring_place, force };
         let threshold = self.thresholds.0[index];
         if !self.tracker.follows(index) && !block.intact::<false>(pattern, threshold) {

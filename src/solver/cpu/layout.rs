@@ -17,10 +17,11 @@ pub const NO_PARTICLE: u32 = u32::MAX;
 pub struct Bonds<S: Simd> {
     /// 1 / |xi|^2.
     pub inverse_square: S::f32s,
-    /// Times the sum of two moduli, e and the deformed bond, this is the force of a slightly stretched bond.
+    /// Times the sum of two moduli, e |xi|^2 and the deformed bond, this is the force of a slightly stretched bond.
     pub weight: S::f32s,
     /// In the layout's order of axes.
     pub xi: [f32; 3],
+    pub twice_xi: [f32; 3],
     /// From a lane's slot to its neighbour's.
     pub slot_step: i32,
     /// From the block's place in the ring of forces to where the reactions go.
@@ -74,7 +75,7 @@ impl<S: Simd> Layout<S> {
         for block in particle_of_slot.chunks(width) {
             let weight = |index: usize, particle: u32| {
                 let other = (particle != NO_PARTICLE).then(|| body.neighbour(particle as usize, index)).flatten();
-                let scale = units.modulus / (4.0 * units.force * model.bonds[index].norm());
+                let scale = units.modulus / (4.0 * units.force * model.bonds[index].norm().powi(3));
                 other.map_or(0.0, |other| (model.stiffness(index, particle as usize, other) * scale) as f32)
             };
             let weights: Vec<u32> = half
@@ -94,6 +95,7 @@ impl<S: Simd> Layout<S> {
                         ),
                         weight: S::f32s::from_fn(simd, |lane| f32::from_bits(lanes[lane])),
                         xi: offset.map(|cells| cells as f32),
+                        twice_xi: offset.map(|cells| 2.0 * cells as f32),
                         slot_step: slot(offset) as i32,
                         ring_step: ((block_step(offset) * classes + offset[0]) * body.grid.dimension as i64) as i32,
                         index: index as u32,

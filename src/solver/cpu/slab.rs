@@ -74,7 +74,8 @@ impl<S: Simd> Tracker<'_, S> {
                 let end = |slot: usize| &self.properties[layout.particle_of_slot[slot] as usize];
                 let bond = end(slot).mean(end(slot.wrapping_add_signed(bonds.slot_step as isize)));
                 let (onset, span) = self.model.constants.law.range(&bond);
-                state.intact[lane] = bonds.weight[lane] * (2.0 * bond.modulus / unit) as f32;
+                state.intact[lane] =
+                    bonds.weight[lane] / bonds.inverse_square[lane] * (2.0 * bond.modulus / unit) as f32;
                 state.threshold[lane] = SMALL.min((onset * (2.0 + onset)) as f32);
                 (state.onset[lane], state.inverse_span[lane]) = (onset as f32, span.recip() as f32);
             }

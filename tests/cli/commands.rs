@@ -1,0 +1,181 @@
+//! Every shipped config and documented command, the files that commands write, and what they refuse.
+
+use crate::support::*;
+
+pub fn trials() -> Vec<libtest_mimic::Trial> {
+    let mut trials = crate::trials![
+        every_shipped_config_runs,
+        every_documented_command_runs,
+        bad_input_is_refused_at_once,
+        a_user_s_text_stays_text_and_the_report_fetches_nothing,
+        field_and_rates_write_what_they_promise,
+        the_library_gives_the_command_s_answer,
+    ];
+    if cfg!(target_os = "linux") {
+        trials.extend(crate::trials![with_no_adapter_the_gpu_says_how_to_get_one]);
+    }
+    if !cfg!(feature = "mpi") {
+        trials.extend(crate::trials![several_ranks_need_the_feature]);
+    }
+    trials
+}
+
+/// Cuts any study down to five samples on level 0.
+const BRIEF: &str = "--set estimator.min_level=0 --set estimator.max_level=0 --set estimator.warmup_samples=5 \
+    --set estimator.speed_check_samples=0 --set estimator.sampling_tolerance=50%";
+
+fn files(folder: &str, extension: &str) -> Vec<std::path::PathBuf> {
+    let all = std::fs::read_dir(source(folder)).unwrap().map(|entry| entry.unwrap().path());
+    let mut found: Vec<_> = all.filter(|path| path.extension().is_some_and(|own| own == extension)).collect();
+    found.sort();
+    found
+}
+
+fn every_shipped_config_runs() {
+    let sandbox = Sandbox::new();
+    for path in files("configs", "json") {
+        let name = format!("configs/{}", path.file_name().unwrap().display());
+        let checked = sandbox.json(&format!("check {name} --set estimator.min_level=0 --set estimator.max_level=0"));
+        assert_eq!(checked["warnings"], serde_json::json!([]), "{name}");
+        let (line, key) =
+            if checked["config"]["field"].is_null() { ("simulate", "peak_load") } else { ("run", "mean") };
+        assert!(number(&sandbox.json(&format!("{line} {name} {BRIEF}"))[key]) > 0.0);
+    }
+}
+
+/// The same command on less: the lowest levels, few samples and two sizes.
+fn shortened(line: &str) -> String {
+    let mut words: Vec<String> = line
+        .split(" #")
+        .next()
+        .unwrap()
+        .split(" > ")
+        .next()
+        .unwrap()
+        .replace('\'', "")
+        .split_whitespace()
+        .map(String::from)
+        .collect();
+    for at in 1..words.len() {
+        match words[at - 1].as_str() {
+            "--level" | "--max-level" | "--port" => words[at] = "0".into(),
+            "--samples" => words[at] = "5".into(),
+            "--budget" => words[at] = "2e8".into(),
+            "--depths" => words[at] = "50mm,100mm".into(),
+            _ => {}
+        }
+    }
+    let more = match words[0].as_str() {
+        "run" | "rates" | "sweep" | "check" => BRIEF,
+        "bench" => "--backend cpu --level 0 --samples 2",
+        _ => "",
+    };
+    format!("{} {more}", words.join(" "))
+}
+
+fn every_documented_command_runs() {
+    let mut count = 0;
+    for page in files("docs", "md").into_iter().chain([source("README.md")]) {
+        let (sandbox, text) =
+            (Sandbox::new(), std::fs::read_to_string(page).unwrap().replace("\r\n", "\n").replace("\\\n", ""));
+        let blocks = text.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());
+        for line in
+            blocks.filter_map(|line| line.strip_prefix("perimc ").or(line.strip_prefix("cargo run --release -- ")))
+        {
+            let mut command = sandbox.perimc(&shortened(line));
+            if line.starts_with("serve") {
+                Running::until(&mut command, "serving");
+            } else {
+                assert!(!succeeds(&mut command).is_empty(), "{line}");
+            }
+            count += 1;
+        }
+    }
+    assert!(count > 20);
+}
+
+fn bad_input_is_refused_at_once() {
+    let sandbox = Sandbox::new();
+    sandbox.write("large.json", vec![b' '; 2 << 20]);
+    let changes = [
+        ("model.time_step=1ms", "model.time_step: 1 ms is above the stable step"),
+        ("model.spacing=0.001mm", "particles, over the limit"),
+        ("estimator.max_level=99", "estimator.max_level: 99 is out of range"),
+        ("estimator.warmup_samples=1e9", "estimator.warmup_samples"),
+        (r#"field.generator={"type":"karhunen_loeve","terms":1e6}"#, "field.generator.terms"),
+        ("field.generator=cholesky", "cholesky would couple"),
+        ("loading.speed=0.01mm/min", "loading.speed: level"),
+        ("field=null", "field: missing"),
+    ];
+    for (change, expected) in changes {
+        fails(&mut sandbox.perimc(&format!("run {BEAM} --set {change}")), 2, expected);
+    }
+    let lines = [
+        ("run missing.json", "cannot read missing.json"),
+        ("run large.json", "over the limit of 1 MiB"),
+        ("report configs", "has no samples.sqlite"),
+        ("init large.json", "exists, and is left as it is"),
+        ("simulate configs/quickstart.json --level 8 --set model.analysis=3d", "over the limit"),
+        ("serve configs/quickstart.json", "karhunen_loeve"),
+    ];
+    for (line, expected) in lines {
+        fails(&mut sandbox.perimc(line), 2, expected);
+    }
+}
+
+fn a_user_s_text_stays_text_and_the_report_fetches_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.write("configs/test.csv", "Beam 7\nCMOD (mm);Load (kN)\n0;0\n0,02;1,5\n0,04;1,2\n");
+    let gauge = r#"gauges=[{"name":"=<b>","from":[0.16,0],"to":[0.19,0]}]"#;
+    sandbox.json(&format!(
+        "run {SMALL} --out out --set name=<script>x</script> --set {gauge} --set measured.curve=test.csv"
+    ));
+    let (page, plot) = (sandbox.read("out/report.html"), sandbox.read("out/plots/load_opening.svg"));
+    assert!(page.contains("&lt;script&gt;") && !page.contains("<script") && !page.contains("<b>"));
+    assert!(plot.contains("=&lt;b&gt;") && plot.contains("measured"));
+    assert!(sandbox.read("out/samples.csv").contains(",'=<b>,"));
+    assert!(
+        page.split("href=\"").skip(1).all(|link| link.starts_with("data:"))
+            && !page.contains("src=")
+            && !page.contains("url(")
+    );
+    std::fs::remove_file(sandbox.path("out/report.html")).unwrap();
+    sandbox.json("report out");
+    assert!(sandbox.read("out/report.html") == page);
+}
+
+fn field_and_rates_write_what_they_promise() {
+    let sandbox = Sandbox::new();
+    sandbox.json(&format!("field {BEAM} --level 1 --samples 200 --out field"));
+    let rows = sandbox.table("field/field.csv");
+    assert_eq!((rows.len(), rows[0].len(), &rows[0][..2]), (1400, 202, &[0.0025, 0.0025][..]));
+    assert_near(&(rows.iter().flat_map(|row| &row[2..]).sum::<f64>() / (1400.0 * 200.0)).into(), 42.3e6, 0.02);
+    let rates = sandbox.json(&format!("rates {SMALL} --samples 5 --max-level 2 --set field.covariance.length=8mm"));
+    // Four times the particles take twice the steps.
+    assert_near(&rates["gamma"], 1.5, 0.1);
+    assert!(rates["levels"][2]["samples"] == 5 && number(&rates["predictions"][0]["mc_cost"]) > 0.0);
+    assert!(rates["warnings"].to_string().contains("exceeds the correlation length"));
+}
+
+fn the_library_gives_the_command_s_answer() {
+    let sandbox = Sandbox::new();
+    let changes = SMALL.split_whitespace().filter_map(|word| word.split_once('='));
+    let study = changes.fold(perimc::Study::new(sandbox.path(BEAM)), |study, (key, value)| study.set(key, value));
+    let estimate = study.backend(perimc::Backend::Cpu).run(sandbox.path("library")).unwrap();
+    assert_eq!(sandbox.json(&format!("run {SMALL} --backend cpu"))["mean"], estimate.mean);
+}
+
+fn with_no_adapter_the_gpu_says_how_to_get_one() {
+    let sandbox = Sandbox::new();
+    let bare = |backend: &str| {
+        let mut command = sandbox.perimc(&format!("simulate {BEAM} --backend {backend}"));
+        command.env("VK_ICD_FILENAMES", "none.json").env("VK_DRIVER_FILES", "none.json");
+        command
+    };
+    fails(&mut bare("gpu"), 1, "mesa-vulkan-drivers");
+    assert_eq!(json(&mut bare("auto"))["backend"], "cpu");
+}
+
+fn several_ranks_need_the_feature() {
+    fails(Sandbox::new().perimc(&format!("run {BEAM}")).env("OMPI_COMM_WORLD_SIZE", "2"), 2, "--features mpi");
+}

@@ -1,0 +1,98 @@
+//! The UM-Bridge server on loopback, with requests that a client library would not send.
+
+use crate::support::*;
+use serde_json::{Value, json};
+use std::io::{Read, Write};
+
+pub fn trials() -> Vec<libtest_mimic::Trial> {
+    crate::trials![
+        bad_requests_get_typed_errors,
+        fifty_requests_at_once_each_get_their_own_answer,
+        a_full_queue_says_so
+    ]
+}
+
+pub struct Server {
+    pub address: String,
+    _running: Running,
+}
+
+impl Server {
+    /// It has four inputs, and takes its port from `PORT`.
+    pub fn start(sandbox: &Sandbox, more: &str) -> Self {
+        let generator = r#"field.generator={"type":"karhunen_loeve","terms":4,"rescale":false}"#;
+        let (running, line) = Running::until(
+            sandbox.perimc(&format!("serve {SMALL} --set {generator} {more}")).env("PORT", "0"),
+            "http://",
+        );
+        let address = line.split("http://").nth(1).unwrap().split(": ").next().unwrap().to_string();
+        assert!(address.starts_with("127.0.0.1:"));
+        Self { address, _running: running }
+    }
+
+    fn ask(&self, request: &str, body: &str) -> (u16, Value) {
+        let (mut stream, mut reply) = (std::net::TcpStream::connect(&self.address).unwrap(), String::new());
+        let head = format!(
+            "{request} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Length: {}\r\n\r\n",
+            body.len()
+        );
+        stream.write_all((head + body).as_bytes()).unwrap();
+        stream.read_to_string(&mut reply).unwrap();
+        (reply[9..12].parse().unwrap(), serde_json::from_str(reply.split_once("\r\n\r\n").unwrap().1).unwrap())
+    }
+
+    fn evaluate(&self, job: usize) -> (u16, Value) {
+        let body = json!({ "name": "forward", "input": [[job as f64 / 25.0 - 1.0, 0, 0.5, 0]], "config": { "level": job % 2 } });
+        self.ask("POST /Evaluate", &body.to_string())
+    }
+
+    fn at_once(&self, jobs: usize) -> Vec<(u16, Value)> {
+        std::thread::scope(|scope| {
+            let threads: Vec<_> = (0..jobs).map(|job| scope.spawn(move || self.evaluate(job))).collect();
+            threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+        })
+    }
+}
+
+fn bad_requests_get_typed_errors() {
+    let sandbox = Sandbox::new();
+    let (server, oversized) = (Server::start(&sandbox, ""), " ".repeat(3 << 20));
+    let cases = [
+        ("POST /Evaluate", "{", 400, "InvalidInput"),
+        ("POST /Evaluate", "[]", 400, "InvalidInput"),
+        ("POST /Evaluate", r#"{"name": "other"}"#, 400, "ModelNotFound"),
+        ("POST /Evaluate", r#"{"name": "forward", "input": [[0]]}"#, 400, "InvalidInput"),
+        ("POST /Evaluate", r#"{"name": "forward", "input": [[0, 0, 0, 1e300]]}"#, 400, "InvalidInput"),
+        (
+            "POST /Evaluate",
+            r#"{"name": "forward", "input": [[0, 0, 0, 0]], "config": {"level": 2}}"#,
+            400,
+            "InvalidInput",
+        ),
+        ("POST /Gradient", r#"{"name": "forward"}"#, 400, "UnsupportedFeature"),
+        ("POST /Evaluate", &oversized, 413, "InvalidInput"),
+        ("GET /Evaluate", "", 405, "InvalidInput"),
+        ("GET /", "", 404, "InvalidInput"),
+    ];
+    for (request, body, status, kind) in cases {
+        let (given, reply) = server.ask(request, body);
+        assert_eq!((given, &reply["error"]["type"]), (status, &kind.into()), "{reply}");
+    }
+    assert_eq!(server.evaluate(0).0, 200);
+}
+
+fn fifty_requests_at_once_each_get_their_own_answer() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox, "");
+    let replies = server.at_once(50);
+    assert!(replies.iter().all(|reply| reply.0 == 200) && replies[0] != replies[2]);
+    assert_eq!(replies, (0..50).map(|job| server.evaluate(job)).collect::<Vec<_>>());
+}
+
+fn a_full_queue_says_so() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox, "--queue 1 --backend reference");
+    let statuses: std::collections::BTreeSet<u16> = server.at_once(30).iter().map(|reply| reply.0).collect();
+    assert_eq!(statuses, [200, 503].into());
+    assert_eq!(server.evaluate(0).0, 200);
+}
