@@ -7,6 +7,7 @@
 use super::lanes::{Planes, exp2, shifted};
 use super::layout::Bonds;
 use super::slab::Slab;
+use super::usual::{self, for_each_place};
 use crate::material::Softening;
 use fearless_simd::prelude::*;
 
@@ -61,22 +62,39 @@ struct Block<'a, S: Simd, const D: usize, const N: usize> {
     planes: Planes<'a, S, N>,
     own: [S::f32s; N],
     slot: usize,
-    ring: &'a mut [S::f32s],
+    ring: &'a mut [[S::f32s; D]],
     ring_mask: usize,
     ring_place: usize,
     force: [S::f32s; D],
+    /// The largest e + SMALL so far. Read as unsigned integers, negative floats lie above all positive ones, so this one
+    /// maximum guards both ends of the range.
+    most: S::u32s,
 }
 
-impl<S: Simd, const D: usize, const N: usize> Block<'_, S, D, N> {
-    /// The growth of the squared length, which is e |xi|^2; the deformed bonds; and the far ends' moduli.
+impl<'a, S: Simd, const D: usize, const N: usize> Block<'a, S, D, N> {
     #[inline(always)]
-    fn deform(&self, bonds: &Bonds<S>) -> (S::f32s, [S::f32s; D], S::f32s) {
+    fn new(
+        simd: S,
+        planes: Planes<'a, S, N>,
+        slot: usize,
+        ring: &'a mut [[S::f32s; D]],
+        ring_mask: usize,
+        ring_place: usize,
+    ) -> Self {
+        let (force, most) = ([S::f32s::splat(simd, 0.0); D], S::u32s::splat(simd, 0));
+        Self { simd, planes, own: planes.load(slot), slot, ring, ring_mask, ring_place, force, most }
+    }
+
+    /// The growth of the squared length, which is e |xi|^2; the deformed bonds; and the far ends' moduli.
+    /// Where `xi` is a `CONSTANT`, its zeros cost nothing.
+    #[inline(always)]
+    fn deform<const CONSTANT: bool>(&self, bonds: &Bonds<S>, xi: [f32; 3]) -> (S::f32s, [S::f32s; D], S::f32s) {
         let other = self.planes.load(self.slot.wrapping_add_signed(bonds.slot_step as isize));
         let (mut deformed, mut growth) = (self.force, self.force[0]);
         for axis in 0..D {
-            let eta = other[axis] - self.own[axis];
-            deformed[axis] = eta + bonds.xi[axis];
-            let sum = eta + bonds.twice_xi[axis];
+            let (eta, zero) = (other[axis] - self.own[axis], CONSTANT && xi[axis] == 0.0);
+            deformed[axis] = if zero { eta } else { eta + xi[axis] };
+            let sum = if zero { eta } else { deformed[axis] + xi[axis] };
             growth = if axis == 0 { eta * sum } else { eta.mul_add(sum, growth) };
         }
         (growth, deformed, other[D])
@@ -84,32 +102,44 @@ impl<S: Simd, const D: usize, const N: usize> Block<'_, S, D, N> {
 
     #[inline(always)]
     fn pull(&mut self, bonds: &Bonds<S>, scale: S::f32s, deformed: [S::f32s; D]) {
-        let at = self.ring_place.wrapping_add_signed(bonds.ring_step as isize) & self.ring_mask;
-        let reactions = &mut self.ring[at..][..D];
+        let reactions = &mut self.ring[self.ring_place.wrapping_add_signed(bonds.ring_step as isize) & self.ring_mask];
         for axis in 0..D {
             self.force[axis] = scale.mul_add(deformed[axis], self.force[axis]);
             reactions[axis] = (-scale).mul_add(deformed[axis], reactions[axis]);
         }
     }
 
-    /// Adds the forces of intact bonds, or takes them back. Says whether they were all below `threshold` and small.
+    /// Adds the forces of intact bonds, or takes them back.
     #[inline(always)]
-    fn intact<const UNDO: bool>(&mut self, pattern: &[Bonds<S>], threshold: S::f32s) -> bool {
-        // Read as unsigned integers, negative floats lie above all positive ones. So one maximum of e + SMALL guards both ends.
-        let mut most = S::u32s::splat(self.simd, 0);
-        for bonds in pattern {
-            let (growth, deformed, modulus) = self.deform(bonds);
-            most = most.max(growth.mul_add(bonds.inverse_square, SMALL).bitcast::<S::u32s>());
-            let scale = growth * ((self.own[D] + modulus) * bonds.weight);
-            self.pull(bonds, if UNDO { -scale } else { scale }, deformed);
+    fn intact<const CONSTANT: bool, const UNDO: bool>(&mut self, bonds: &Bonds<S>, xi: [f32; 3]) {
+        let (growth, deformed, modulus) = self.deform::<CONSTANT>(bonds, xi);
+        self.most = self.most.max(growth.mul_add(bonds.inverse_square, SMALL).bitcast::<S::u32s>());
+        let scale = growth * ((self.own[D] + modulus) * bonds.weight);
+        self.pull(bonds, if UNDO { -scale } else { scale }, deformed);
+    }
+
+    /// Takes every bond as intact. Says whether they were all below `threshold` and small.
+    #[inline(always)]
+    fn all_intact<const C: usize>(&mut self, mut pattern: &[Bonds<S>], threshold: S::f32s) -> bool {
+        if const { C == 4 } {
+            for_each_place!(D, PLACE => {
+                if let [bonds, rest @ ..] = pattern && bonds.place == PLACE as u32 {
+                    let [i, j, k] = const { usual::offset(D, PLACE) };
+                    self.intact::<true, false>(bonds, [i as f32, j as f32, k as f32]);
+                    pattern = rest;
+                }
+            });
         }
-        !most.simd_ge((threshold + SMALL).bitcast::<S::u32s>()).any_true()
+        for bonds in pattern {
+            self.intact::<false, false>(bonds, bonds.xi);
+        }
+        !self.most.simd_ge((threshold + SMALL).bitcast::<S::u32s>()).any_true()
     }
 
     #[inline(always)]
     fn tracked(&mut self, pattern: &[Bonds<S>], states: &mut [Tracked<S>], branch: &Branch) {
         for (bonds, state) in pattern.iter().zip(states) {
-            let (growth, deformed, _) = self.deform(bonds);
+            let (growth, deformed, _) = self.deform::<false>(bonds, bonds.xi);
             let e = growth * bonds.inverse_square;
             let scale = if (e.simd_gt(state.threshold) | e.simd_lt(-SMALL)).any_true() {
                 let ratio = (e + 1.0).max(1e-12).sqrt();
@@ -120,6 +150,15 @@ impl<S: Simd, const D: usize, const N: usize> Block<'_, S, D, N> {
                 e * state.stiffness
             };
             self.pull(bonds, scale, deformed);
+        }
+    }
+
+    /// Adds the force on the block's own particles to the ring.
+    #[inline(always)]
+    fn finish(self) {
+        let sums = &mut self.ring[self.ring_place & self.ring_mask];
+        for axis in 0..D {
+            sums[axis] += self.force[axis];
         }
     }
 }
@@ -152,71 +191,85 @@ impl<S: Simd> Slab<'_, S> {
 
     /// `C` is the layout's number of classes.
     fn sweep_as<const D: usize, const N: usize, const C: usize>(&mut self, step: Step) {
-        let simd = self.layout.simd;
+        let Self { layout, held, pulled, owned, displacements, velocities, tracker, .. } = self;
+        let (simd, zero, lag) = (layout.simd, S::f32s::splat(layout.simd, 0.0), layout.behind);
         simd.vectorize(
             #[inline(always)]
             || {
-                let mut carries = [[S::f32s::splat(simd, 0.0); D]; C];
-                let lag = self.layout.behind;
-                for block in 0..self.held.len() + lag {
-                    if self.pulled.contains(&block) {
-                        self.bond_force::<D, N, C>(block);
+                // Slices whose lengths are stated here stay in registers, and need few bounds checks.
+                let (blocks, ring_mask) = (self.moduli.0.len(), self.ring_mask as u32 as usize);
+                let ring = &mut self.ring.as_chunks_mut::<D>().0[..ring_mask + 1];
+                let [mut displacements, mut velocities] = [displacements, velocities].map(|planes| {
+                    let mut planes = planes.iter_mut();
+                    std::array::from_fn::<_, D, _>(|_| &mut planes.next().expect("three planes").0[..blocks])
+                });
+                let [moduli, inverse_masses, thresholds] =
+                    [&self.moduli, &self.inverse_masses, &self.thresholds].map(|plane| &plane.0[..blocks]);
+                let (first, pulled, owned, mut carries) = (held.start, pulled.clone(), owned.clone(), [[zero; D]; C]);
+
+                for index in 0..held.len() + lag {
+                    if pulled.contains(&index) {
+                        let pattern = layout.pattern(first + index);
+                        let planes = std::array::from_fn(|axis| if axis < D { &*displacements[axis] } else { moduli });
+                        let planes = Planes::<S, N>::new(planes);
+                        macro_rules! block {
+                            () => {
+                                Block::new(simd, planes, index * S::f32s::LEN, ring, ring_mask, index * C)
+                            };
+                        }
+                        let mut followed = tracker.follows(index);
+                        if !followed {
+                            let mut block = block!();
+                            followed = !block.all_intact::<C>(pattern, thresholds[index]);
+                            block.finish();
+                            if followed {
+                                tracker.begin(index, first + index);
+                                let mut block = block!();
+                                for bonds in pattern {
+                                    block.intact::<false, true>(bonds, bonds.xi);
+                                }
+                                block.finish();
+                            }
+                        }
+                        if followed && let Some(states) = tracker.states(index) {
+                            let mut block = block!();
+                            block.tracked(pattern, states, &self.branch);
+                            block.finish();
+                        }
                     }
-                    if block >= lag {
-                        self.integrate::<D, C>(block - lag, &mut carries, step);
+
+                    let Some(index) = index.checked_sub(lag) else { continue };
+                    let force = collect::<S, D, C>(ring, (index * C) & ring_mask, &mut carries, zero);
+                    if owned.contains(&index) {
+                        let kick = inverse_masses[index] * step.kick;
+                        for axis in 0..D {
+                            let (u, v) = (&mut displacements[axis][index], &mut velocities[axis][index]);
+                            *v = force[axis].mul_add(kick, *v * step.keep);
+                            *u = v.mul_add(step.drift, *u);
+                        }
                     }
                 }
             },
         );
     }
+}
 
-    #[inline(always)]
-    fn bond_force<const D: usize, const N: usize, const C: usize>(&mut self, index: usize) {
-        let (simd, pattern) = (self.layout.simd, self.layout.pattern(self.held.start + index));
-        let mut planes = [&self.moduli.0[..]; N];
+/// Takes a block's whole force out of the ring, where its sums start at `place`.
+#[inline(always)]
+fn collect<S: Simd, const D: usize, const C: usize>(
+    ring: &mut [[S::f32s; D]],
+    place: usize,
+    carries: &mut [[S::f32s; D]; C],
+    zero: S::f32s,
+) -> [S::f32s; D] {
+    let mut force = [zero; D];
+    // Horner's rule: each pass moves the sum so far one lane on, and adds the next class.
+    for class in (0..C).rev() {
+        let sums = std::mem::replace(&mut ring[(place + class) & (ring.len() - 1)], [zero; D]);
         for axis in 0..D {
-            planes[axis] = &self.displacements[axis].0;
-        }
-        let (planes, slot, ring_place) = (Planes::<S, N>::new(planes), index * S::f32s::LEN, index * C * D);
-        let force = [S::f32s::splat(simd, 0.0); D];
-        // With its length stated here, the ring needs no bounds check for each bond.
-        let ring_mask = self.ring_mask as u32 as usize;
-        let ring = &mut self.ring[..ring_mask + D];
-        let mut block = Block { simd, planes, own: planes.load(slot), slot, ring, ring_mask, ring_place, force };
-        let threshold = self.thresholds.0[index];
-        if !self.tracker.follows(index) && !block.intact::<false>(pattern, threshold) {
-            block.intact::<true>(pattern, threshold);
-            self.tracker.begin(index, self.held.start + index);
-        }
-        if let Some(states) = self.tracker.states(index) {
-            block.tracked(pattern, states, &self.branch);
-        }
-        let sums = &mut block.ring[ring_place & ring_mask..][..D];
-        for axis in 0..D {
-            sums[axis] += block.force[axis];
+            let before = std::mem::replace(&mut carries[class][axis], force[axis]);
+            force[axis] = if class + 1 == C { sums[axis] } else { sums[axis] + shifted::<S>(before, force[axis]) };
         }
     }
-
-    #[inline(always)]
-    fn integrate<const D: usize, const C: usize>(&mut self, block: usize, carries: &mut [[S::f32s; D]; C], step: Step) {
-        let zero = S::f32s::splat(self.layout.simd, 0.0);
-        let mut force = [zero; D];
-        // Horner's rule: each pass moves the sum so far one lane on, and adds the next class.
-        for class in (0..C).rev() {
-            let sums = &mut self.ring[((block * C + class) * D) & self.ring_mask..][..D];
-            for axis in 0..D {
-                let sum = std::mem::replace(&mut sums[axis], zero);
-                let before = std::mem::replace(&mut carries[class][axis], force[axis]);
-                force[axis] = if class + 1 == C { sum } else { sum + shifted::<S>(before, force[axis]) };
-            }
-        }
-        if self.owned.contains(&block) {
-            let kick = self.inverse_masses.0[block] * step.kick;
-            for axis in 0..D {
-                let (u, v) = (&mut self.displacements[axis].0[block], &mut self.velocities[axis].0[block]);
-                *v = force[axis].mul_add(kick, *v * step.keep);
-                *u = v.mul_add(step.drift, *u);
-            }
-        }
-    }
+    force
 }

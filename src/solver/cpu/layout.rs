@@ -4,12 +4,14 @@
 //! offset all end in another run of neighbouring cells, so they are loaded without a gather. Blocks with the same
 //! bonds share one pattern, and an intact bond has no memory of its own.
 
+use super::usual;
 use crate::solver::Model;
 use fearless_simd::prelude::*;
 use std::collections::HashMap;
 use std::ops::Range;
 
 pub const NO_PARTICLE: u32 = u32::MAX;
+pub const UNUSUAL: u32 = u32::MAX;
 
 /// The bonds of one block at one offset. Lanes that have none hold zeros.
 #[derive(Clone, Copy)]
@@ -21,13 +23,15 @@ pub struct Bonds<S: Simd> {
     pub weight: S::f32s,
     /// In the layout's order of axes.
     pub xi: [f32; 3],
-    pub twice_xi: [f32; 3],
+
     /// From a lane's slot to its neighbour's.
     pub slot_step: i32,
     /// From the block's place in the ring of forces to where the reactions go.
     pub ring_step: i32,
     /// In the stencil.
     pub index: u32,
+    /// In the default stencil, or [`UNUSUAL`] if the stencil is wider than that.
+    pub place: u32,
 }
 
 pub struct Layout<S: Simd> {
@@ -67,6 +71,9 @@ impl<S: Simd> Layout<S> {
         let mut half: Vec<_> = offsets.filter(|&(_, [i, j, k])| (i, k, j) > (0, 0, 0)).collect();
         half.sort_by_key(|&(_, [i, j, k])| (k, j, i));
         let classes = if half.iter().all(|(_, offset)| offset[0] < 4) { 4 } else { 7 };
+        let dimension = body.grid.dimension;
+        let place = |offset| (0..usual::count(dimension)).position(|place| usual::offset(dimension, place) == offset);
+        let is_usual = half.iter().all(|&(_, offset)| place(offset).is_some());
         let block_step = |[_, j, k]: [i64; 3]| slot([0, j, k]) / width as i64;
         let reach =
             |sign: i64| half.iter().map(|&(_, offset)| sign * block_step(offset)).max().unwrap_or(0).max(0) as usize;
@@ -95,17 +102,18 @@ impl<S: Simd> Layout<S> {
                         ),
                         weight: S::f32s::from_fn(simd, |lane| f32::from_bits(lanes[lane])),
                         xi: offset.map(|cells| cells as f32),
-                        twice_xi: offset.map(|cells| 2.0 * cells as f32),
+
                         slot_step: slot(offset) as i32,
-                        ring_step: ((block_step(offset) * classes + offset[0]) * body.grid.dimension as i64) as i32,
+                        ring_step: (block_step(offset) * classes + offset[0]) as i32,
                         index: index as u32,
+                        place: place(offset).filter(|_| is_usual).map_or(UNUSUAL, |place| place as u32),
                     });
                 }
                 start..bonds.len() as u32
             });
             patterns.push(pattern.clone());
         }
-        let (behind, ahead, dimension, classes) = (reach(-1), reach(1), body.grid.dimension, classes as usize);
+        let (behind, ahead, classes) = (reach(-1), reach(1), classes as usize);
         Self { simd, axes, dimension, classes, behind, ahead, particle_of_slot, slot_of_particle, patterns, bonds }
     }
 

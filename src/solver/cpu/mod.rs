@@ -5,6 +5,7 @@ mod lanes;
 mod layout;
 mod slab;
 mod team;
+mod usual;
 
 use super::{Backend, Batch, Model, Run, Sample, Simulation};
 use crate::error::Result;

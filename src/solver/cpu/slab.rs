@@ -111,8 +111,7 @@ impl<'a, S: Simd> Slab<'a, S> {
                 Plane::new(simd, if axis < layout.dimension { held.len() + 2 } else { 0 }, |_| 0.0)
             })
         };
-        let ring = ((layout.behind + layout.ahead + 2).min(held.len()) * layout.classes * layout.dimension + 3)
-            .next_power_of_two();
+        let ring = ((layout.behind + layout.ahead + 2).min(held.len()) * layout.classes).next_power_of_two();
         let probes = |blocks: &Range<usize>| {
             let slots =
                 model.rigging.probes.iter().map(|&particle| layout.slot_of_particle[particle] as usize).enumerate();
@@ -132,7 +131,7 @@ impl<'a, S: Simd> Slab<'a, S> {
             moduli: plane(0.0, &|particle| (sample.properties[particle].modulus / units.modulus) as f32),
             inverse_masses: plane(0.0, &|particle| (units.mass / model.mass(particle)) as f32),
             thresholds: plane(SMALL, &|particle| thresholds[particle].min(SMALL)),
-            ring: vec![S::f32s::splat(simd, 0.0); ring + 3],
+            ring: vec![S::f32s::splat(simd, 0.0); ring * layout.dimension],
             ring_mask: ring - 1,
             branch: model.constants.law.softening.into(),
             tracker: Tracker { layout, model, properties: &sample.properties, blocks: vec![None; held.len()] },
