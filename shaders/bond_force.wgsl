@@ -1,5 +1,17 @@
 // Bond force and damage: one invocation gathers the force on one particle.
 // Both ends of a bond compute it from the same values, so they reach the same damage without writing to each other.
+// An intact bond touches no memory of its own. Any that has softened, or may now, is marked and left for `soften`.
+
+// While |e| is below this, three terms of the series for s / (1 + s) are right to 2e-5.
+const SMALL = 0.03;
+
+// This invocation's particle.
+var<private> sample: u32;
+var<private> particle: u32;
+var<private> own: State;
+var<private> own_fullness: f32;
+var<private> material: Material;
+var<private> force: vec3f;
 
 struct Deformed {
     bond: vec3f,
@@ -10,19 +22,29 @@ struct Deformed {
     modulus: f32,
 }
 
-fn deform(own: vec4f, particle: u32, cell: u32, index: u32, linked: bool) -> Deformed {
-    let bond = stencil[index];
+fn body_word(plane: u32, step: u32) -> u32 {
+    return body[plane * CELL_COUNT + particle - sample * CELL_COUNT + step];
+}
+
+fn deform(bond: Bond, linked: bool) -> Deformed {
     // A missing bond reads the particle itself, and so has no stretch.
     let step = select(0u, bitcast<u32>(bond.cell_step), linked);
-    let other = displacements[particle + step];
-    let eta = vec3f(other.xy - own.xy, select(0.0, other.z - own.z, DIMENSION == 3u));
-    var stiffness = bond.stiffness * (own.w + other.w);
+    let other = state_of(particle + step);
+    let eta = displacement(other) - displacement(own);
+    let moduli = own.plane.z + other.plane.z;
+    var stiffness = bond.stiffness * moduli;
     if SURFACE_CORRECTION {
-        let fullness = bitcast<f32>(body[model.cell_count + cell]) + bitcast<f32>(body[model.cell_count + cell + step]);
-        stiffness *= 2.0 / fullness;
+        stiffness *= 2.0 / (own_fullness + bitcast<f32>(body_word(0u, step)));
     }
-    let e = dot(eta, 2.0 * bond.xi + eta) * bond.inverse_square;
-    return Deformed(bond.xi + eta, e, stiffness, 0.5 * (own.w + other.w));
+    return Deformed(bond.xi + eta, dot(eta, 2.0 * bond.xi + eta) * bond.inverse_square, stiffness, 0.5 * moduli);
+}
+
+// Adds the bond's force if it is surely intact. Otherwise gives its flag.
+fn intact(at_rest: Bond, flag: u32, links: u32, known: u32) -> u32 {
+    let bond = deform(at_rest, (links & flag) != 0u);
+    let doubtful = (known & flag) != 0u || bond.e > min(material.threshold, SMALL) || bond.e < -SMALL;
+    force += select(bond.stiffness * bond.e * (0.5 + bond.e * (0.3125 * bond.e - 0.375)), 0.0, doubtful) * bond.bond;
+    return select(0u, flag, doubtful);
 }
 
 // s0, and sc - s0.
@@ -45,71 +67,143 @@ fn integrity(range: vec2f, largest: f32) -> f32 {
     return select(0.0, range.x / max(largest, range.x) * force, z < 1.0);
 }
 
-fn softened_start(sample: u32, place: u32) -> u32 {
-    return (sample * model.softened_capacity + place - 1u) * (WORD_COUNT + STENCIL_COUNT);
+// Where the particle's history starts in `softened`.
+fn history() -> u32 {
+    return (sample * model.softened_capacity + material.place - 1u) * (WORD_COUNT + STENCIL_COUNT);
+}
+
+// The flags of the bonds in one word that have softened.
+fn known_in(word: u32) -> u32 {
+    if material.place == 0u {
+        return 0u;
+    }
+    return softened[history() + word];
+}
+
+// Adds the forces of the marked bonds in one word, by the whole law.
+fn soften(word: u32, marked: u32, known: u32) {
+    var flags = known;
+    for (var left = marked; left != 0u; left &= left - 1u) {
+        let bit = firstTrailingBit(left);
+        let index = 32u * word + bit;
+        let bond = deform(stencil[index], true);
+        let other = particle + bitcast<u32>(stencil[index].cell_step);
+        let strength = 0.5 * (material.strength + materials[other].strength);
+        let range = softening_range(bond.modulus, strength, 0.5 * (material.toughness + materials[other].toughness));
+        let ratio = sqrt(max(1.0 + bond.e, 1e-12));
+        let stretch = bond.e / (1.0 + ratio);
+        var largest = range.x;
+        if (known & (1u << bit)) != 0u {
+            largest = bitcast<f32>(softened[history() + WORD_COUNT + index]);
+        }
+        if stretch > largest {
+            largest = stretch;
+            if material.place == 0u {
+                // `loads` sees the count pass the capacity, and ends the sample.
+                material.place = min(atomicAdd(&samples[sample].softened_count, 1u) + 1u, model.softened_capacity);
+                materials[particle].place = material.place;
+                for (var cleared = 0u; cleared < WORD_COUNT; cleared++) {
+                    softened[history() + cleared] = 0u;
+                }
+            }
+            flags |= 1u << bit;
+            softened[history() + word] = flags;
+            softened[history() + WORD_COUNT + index] = bitcast<u32>(largest);
+        }
+        force += bond.stiffness * integrity(range, largest) * stretch / ratio * bond.bond;
+    }
+}
+
+fn gather_any_stencil() {
+    for (var word = 0u; word < WORD_COUNT; word++) {
+        let links = body_word(1u + word, 0u);
+        let known = known_in(word);
+        var marked = 0u;
+        for (var bit = 0u; bit < min(32u, STENCIL_COUNT - 32u * word); bit++) {
+            marked |= intact(stencil[32u * word + bit], 1u << bit, links, known);
+        }
+        soften(word, marked, known);
+    }
+}
+
+// The default stencil is written out, in the order of `stencil`. Its offsets then become constants in the code, and
+// all of its loads can be in flight at once.
+var<private> next_index: u32;
+var<private> all_links: vec4u;
+var<private> all_known: vec4u;
+var<private> all_marked: vec4u;
+
+fn usual_bond(i: i32, j: i32, k: i32) {
+    let square = i * i + j * j + k * k;
+    if square > 0 && square <= 9 {
+        let stiffness = model.usual_stiffness[square / 4][square % 4];
+        let bond = Bond(vec3f(vec3i(i, j, k)), 1.0 / f32(square), stiffness, i + COLUMNS * (j + ROWS * k));
+        let word = next_index / 32u;
+        all_marked[word] |= intact(bond, 1u << (next_index % 32u), all_links[word], all_known[word]);
+        next_index++;
+    }
+}
+
+fn usual_row(j: i32, k: i32) {
+    usual_bond(-2, j, k);
+    usual_bond(-1, j, k);
+    usual_bond(0, j, k);
+    usual_bond(1, j, k);
+    usual_bond(2, j, k);
+}
+
+fn usual_layer(k: i32) {
+    usual_row(-2, k);
+    usual_row(-1, k);
+    usual_bond(-3, 0, k);
+    usual_row(0, k);
+    usual_bond(3, 0, k);
+    usual_row(1, k);
+    usual_row(2, k);
+}
+
+fn gather_usual_stencil() {
+    all_links.x = body_word(1u, 0u);
+    all_known.x = known_in(0u);
+    if DIMENSION == 3u {
+        all_links = vec4u(all_links.x, body_word(2u, 0u), body_word(3u, 0u), body_word(4u, 0u));
+        all_known = vec4u(all_known.x, known_in(1u), known_in(2u), known_in(3u));
+        usual_bond(0, 0, -3);
+        usual_layer(-2);
+        usual_layer(-1);
+    }
+    usual_bond(0, -3, 0);
+    usual_layer(0);
+    usual_bond(0, 3, 0);
+    if DIMENSION == 3u {
+        usual_layer(1);
+        usual_layer(2);
+        usual_bond(0, 0, 3);
+    }
+    let marked = all_marked;
+    let known = all_known;
+    for (var word = 0u; word < WORD_COUNT; word++) {
+        soften(word, marked[word], known[word]);
+    }
 }
 
 @compute @workgroup_size(GROUP_SIZE)
 fn bond_force(@builtin(global_invocation_id) id: vec3u) {
-    let particle = id.x + id.y * model.row_length;
-    let sample = particle / model.cell_count;
+    particle = id.x + id.y * model.row_length;
+    sample = particle / CELL_COUNT;
     if sample >= arrayLength(&samples) || samples[sample].status != RUNNING {
         return;
     }
-    let cell = particle - sample * model.cell_count;
-    let own = displacements[particle];
-    let material = materials[particle];
-    var place = material.place;
-    var force = vec3f(0.0);
-
-    for (var word = 0u; word < WORD_COUNT; word++) {
-        let links = body[(2u + word) * model.cell_count + cell];
-        var known = 0u;
-        if place != 0u {
-            known = softened[softened_start(sample, place) + word];
-        }
-
-        // Intact bonds touch no memory of their own. Any that has softened, or may now, is left for the loop below.
-        var doubtful = known;
-        for (var bit = 0u; bit < min(32u, STENCIL_COUNT - 32u * word); bit++) {
-            let flag = 1u << bit;
-            let bond = deform(own, particle, cell, 32u * word + bit, (links & flag) != 0u);
-            doubtful |= select(0u, flag, bond.e > material.threshold);
-            let square = max(1.0 + bond.e, 1e-12);
-            force += select(bond.stiffness * bond.e / (square + sqrt(square)), 0.0, (doubtful & flag) != 0u) * bond.bond;
-        }
-
-        while doubtful != 0u {
-            let bit = firstTrailingBit(doubtful);
-            let index = 32u * word + bit;
-            doubtful &= doubtful - 1u;
-            let bond = deform(own, particle, cell, index, true);
-            let other = particle + bitcast<u32>(stencil[index].cell_step);
-            let strength = 0.5 * (material.strength + materials[other].strength);
-            let range = softening_range(bond.modulus, strength, 0.5 * (material.toughness + materials[other].toughness));
-            let ratio = sqrt(max(1.0 + bond.e, 1e-12));
-            let stretch = bond.e / (1.0 + ratio);
-
-            var largest = range.x;
-            if (known & (1u << bit)) != 0u {
-                largest = bitcast<f32>(softened[softened_start(sample, place) + WORD_COUNT + index]);
-            }
-            if stretch > largest {
-                largest = stretch;
-                if place == 0u {
-                    // `loads` sees the count pass the capacity, and ends the sample.
-                    place = min(atomicAdd(&samples[sample].softened_count, 1u) + 1u, model.softened_capacity);
-                    materials[particle].place = place;
-                    for (var cleared = 0u; cleared < WORD_COUNT; cleared++) {
-                        softened[softened_start(sample, place) + cleared] = 0u;
-                    }
-                }
-                known |= 1u << bit;
-                softened[softened_start(sample, place) + word] = known;
-                softened[softened_start(sample, place) + WORD_COUNT + index] = bitcast<u32>(largest);
-            }
-            force += bond.stiffness * integrity(range, largest) * stretch / ratio * bond.bond;
-        }
+    own = state_of(particle);
+    material = materials[particle];
+    if SURFACE_CORRECTION {
+        own_fullness = bitcast<f32>(body_word(0u, 0u));
+    }
+    // Stencils are nested, so their size tells them apart.
+    if STENCIL_COUNT == select(28u, 122u, DIMENSION == 3u) {
+        gather_usual_stencil();
+    } else {
+        gather_any_stencil();
     }
     forces[particle] = vec4f(force, 0.0);
 }

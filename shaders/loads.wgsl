@@ -47,25 +47,26 @@ fn path(sample: u32, actuator: Actuator, step: u32) -> f32 {
 
 // Adds one member's load to its force. Gives the load along the actuator's direction, and the work that it does.
 fn apply(sample: u32, actuator: Actuator, member: Entry, now: f32, next: f32, mean: f32, kick: f32) -> vec2f {
-    let particle = sample * model.cell_count + member.cell;
+    let particle = sample * CELL_COUNT + member.cell;
     let along = actuator.direction;
-    let displacement = displacements[particle].xyz;
+    let moved_by = displacement(state_of(particle));
     var push = vec3f(0.0);
     var distance = next - now;
     if actuator.action == BEARING {
         push = along * (member.values.x * actuator.stiffness * max(now - mean, 0.0));
     } else if actuator.action == ROLLER {
         // The overlap is tiny beside the radius, so it comes from the change in the squared distance.
-        let moved = displacement.xy - along.xy * now;
+        let moved = moved_by.xy - along.xy * now;
         let lever = member.values.xy + moved;
         let excess = member.values.z + dot(moved, lever + member.values.xy);
         let overlap = max(-excess, 0.0) / (actuator.reach + length(lever));
         push = vec3f(normalize(lever) * (actuator.stiffness * overlap), 0.0);
     } else {
-        let response = kick * inverse_mass(member.cell);
-        let before = dot(along, velocities[particle].xyz);
+        let velocity = velocities[particle];
+        let response = kick * velocity.w;
+        let before = dot(along, velocity.xyz);
         let free = samples[sample].keep * before + response * dot(along, forces[particle].xyz);
-        let needed = (next - dot(along, displacement)) / samples[sample].time_step;
+        let needed = (next - dot(along, moved_by)) / samples[sample].time_step;
         let force = select((needed - free) / response, member.values.x * now, actuator.action == FORCE);
         push = along * force;
         distance = 0.5 * kick * (before + free + response * force);
@@ -79,7 +80,7 @@ fn read_gauges(sample: u32) -> vec4f {
     for (var gauge = 0u; gauge < 4u; gauge++) {
         for (var index = 0u; index < model.gauge_term_count[gauge]; index++) {
             let term = entries[model.first_gauge_term[gauge] + index];
-            readings[gauge] += dot(term.values, displacements[sample * model.cell_count + term.cell].xyz);
+            readings[gauge] += dot(term.values, displacement(state_of(sample * CELL_COUNT + term.cell)));
         }
     }
     return readings;
@@ -111,13 +112,13 @@ fn end_window(sample: u32, steps: u32, kinetic_energy: f32) {
 @compute @workgroup_size(GROUP_SIZE)
 fn loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let sample = group.x;
-    let first = sample * model.cell_count;
+    let first = sample * CELL_COUNT;
     // One lane reads what another will write. The top bits say whether the sample runs, and whether a window ends.
     if lane == 0u {
         let running = samples[sample].status == RUNNING;
         let ends = (samples[sample].step + 1u) % max(samples[sample].window_steps, 1u) == 0u;
         shared_step = samples[sample].step | select(0u, 1u << 31u, running) | select(0u, 1u << 30u, ends);
-        samples[sample].pending_kick = 0.0;
+        samples[sample].pending = vec3f(0.0);
     }
     let flagged = workgroupUniformLoad(&shared_step);
     if flagged < 1u << 31u {
@@ -133,7 +134,7 @@ fn loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) l
         if actuator.action == BEARING || actuator.action == FORCE {
             for (var at = lane; at < actuator.member_count; at += GROUP_SIZE) {
                 let member = entries[actuator.first_member + at];
-                mean += member.values.x * dot(actuator.direction, displacements[first + member.cell].xyz);
+                mean += member.values.x * dot(actuator.direction, displacement(state_of(first + member.cell)));
             }
             mean = total(lane, vec2f(mean, 0.0), actuator.member_count).x;
         }
@@ -156,10 +157,10 @@ fn loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) l
     let ends_window = (flagged & (1u << 30u)) != 0u;
     var kinetic_energy = 0.0;
     if ends_window {
-        let stride = GROUP_SIZE * (1u + model.cell_count / (GROUP_SIZE * MOST_TURNS));
-        for (var cell = lane; cell < model.cell_count; cell += stride) {
-            let velocity = velocities[first + cell].xyz;
-            kinetic_energy += 0.5 * dot(velocity, velocity) / inverse_mass(cell);
+        let stride = GROUP_SIZE * (1u + CELL_COUNT / (GROUP_SIZE * MOST_TURNS));
+        for (var cell = lane; cell < CELL_COUNT; cell += stride) {
+            let velocity = velocities[first + cell];
+            kinetic_energy += 0.5 * dot(velocity.xyz, velocity.xyz) / velocity.w;
         }
         kinetic_energy = total(lane, vec2f(kinetic_energy, 0.0), GROUP_SIZE).x;
     }
@@ -172,7 +173,7 @@ fn loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) l
             sums.work + readings.work,
         );
         samples[sample].step = step + 1u;
-        samples[sample].pending_kick = kick;
+        samples[sample].pending = vec3f(samples[sample].keep, kick, samples[sample].time_step);
         if ends_window {
             end_window(sample, step + 1u, kinetic_energy);
         }

@@ -2,6 +2,9 @@
 // Lengths are in spacings, times in stable steps, masses in particle masses and moduli in the mean modulus.
 
 override DIMENSION: u32;
+override COLUMNS: i32;
+override ROWS: i32;
+override CELL_COUNT: u32;
 override STENCIL_COUNT: u32;
 override SURFACE_CORRECTION: bool;
 override WORD_COUNT: u32 = (STENCIL_COUNT + 31u) / 32u;
@@ -35,7 +38,6 @@ struct Actuator {
 }
 
 struct Model {
-    cell_count: u32,
     // Invocations in one row of a two-dimensional dispatch.
     row_length: u32,
     // Particles of one sample that `softened` has room for.
@@ -53,6 +55,8 @@ struct Model {
     lines: vec4f,
     first_gauge_term: vec4u,
     gauge_term_count: vec4u,
+    // A bond's `stiffness` in the default stencil, by its squared length.
+    usual_stiffness: array<vec4f, 3>,
     actuators: array<Actuator, 48>,
 }
 
@@ -70,6 +74,13 @@ struct Entry {
     values: vec3f,
     cell: u32,
     start: f32,
+}
+
+// All that a bond reads of its far end. A 2D bond needs only the first member.
+struct State {
+    // The displacement along x and y, then the modulus.
+    plane: vec3f,
+    z: f32,
 }
 
 struct Material {
@@ -92,10 +103,10 @@ struct Record {
 struct Sample {
     sums: Record,
     records: array<Record, RECORD_COUNT>,
+    // The step that `loads` has just prepared: v = x v + y a, then u = u + z v. All are 0 if it prepared none.
+    pending: vec3f,
     status: u32,
     step: u32,
-    // The velocity's factor in the step that `loads` has just prepared, or 0 if it prepared none.
-    pending_kick: f32,
     softened_count: atomic<u32>,
     time_step: f32,
     keep: f32,
@@ -116,18 +127,25 @@ struct Sample {
 
 @group(0) @binding(0) var<uniform> model: Model;
 @group(0) @binding(1) var<uniform> stencil: array<Bond, 1280>;
-// Planes of `cell_count` words: the inverse mass, the neighbourhood's fullness, then the neighbour list as bits.
+// Planes of `CELL_COUNT` words: the neighbourhood's fullness, then the neighbour list as bits.
 @group(0) @binding(2) var<storage, read> body: array<u32>;
 @group(0) @binding(3) var<storage, read> entries: array<Entry>;
 @group(0) @binding(4) var<storage, read_write> samples: array<Sample>;
-// These four hold each cell of each sample. A displacement's w is the modulus, so a bond reads one vector.
-@group(0) @binding(5) var<storage, read_write> displacements: array<vec4f>;
+// These four hold each cell of each sample. A velocity's w is the inverse mass.
+@group(0) @binding(5) var<storage, read_write> states: array<State>;
 @group(0) @binding(6) var<storage, read_write> velocities: array<vec4f>;
 @group(0) @binding(7) var<storage, read_write> forces: array<vec4f>;
 @group(0) @binding(8) var<storage, read_write> materials: array<Material>;
 // For each particle that has a softened bond: a bit for each such bond, then every bond's largest stretch.
 @group(0) @binding(9) var<storage, read_write> softened: array<u32>;
 
-fn inverse_mass(cell: u32) -> f32 {
-    return bitcast<f32>(body[cell]);
+fn state_of(particle: u32) -> State {
+    if DIMENSION == 3u {
+        return states[particle];
+    }
+    return State(states[particle].plane, 0.0);
+}
+
+fn displacement(state: State) -> vec3f {
+    return vec3f(state.plane.xy, state.z);
 }

@@ -6,12 +6,8 @@ use super::{Body, Cut};
 use crate::config::units::{LENGTH, tidy};
 use crate::config::{Config, Load, Micromodulus, Part};
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Grid, Point, bounds, point};
+use crate::grid::{Grid, Point, point};
 use crate::limits;
-use crate::text::figures;
-
-/// A level that misses a dimension by more than this share gets a warning.
-const DIMENSION_TOLERANCE: f64 = 0.02;
 
 pub struct Geometry {
     /// Level 0's.
@@ -94,7 +90,7 @@ impl Geometry {
             let top = grid.origin.z + self.size.z - 1e-5 * grid.spacing;
             inside.iter_mut().enumerate().for_each(|(cell, inside)| *inside &= grid.centre(cell).z < top);
         }
-        let cuts = self.part.notches.iter().map(|notch| Cut::new(notch, &grid)).collect();
+        let cuts = Cut::all(&self.part.notches, &grid);
         let mut body = Body::new(grid, self.size.z, self.stencil.clone(), &inside, cuts);
         body.extruded = self.extruded && grid.dimension == 3;
         if body.bonds == 0 {
@@ -104,7 +100,8 @@ impl Geometry {
         }
         self.mark_regions(&mut body, level)?;
         self.attach(&mut body, level)?;
-        self.warn_of_misses(&mut body, level);
+        let misses = super::misses::all(&body, &self.shape, self.size, level);
+        body.warnings.extend(misses);
         Ok(body)
     }
 
@@ -157,28 +154,6 @@ impl Geometry {
             body.gauges.push(terms);
         }
         Ok(())
-    }
-
-    fn warn_of_misses(&self, body: &mut Body, level: usize) {
-        let (low, high) = bounds(&(0..body.particles()).map(|particle| body.position(particle)).collect::<Vec<_>>());
-        let spacing = body.grid.spacing;
-        for axis in 0..self.grid.dimension {
-            let (built, asked) = (high[axis] - low[axis] + spacing, self.size[axis]);
-            if (built / asked - 1.0).abs() > DIMENSION_TOLERANCE {
-                body.warnings.push(format!(
-                    "level {level} measures {} along {}, {} % off the specimen's {}. A model.spacing that divides it avoids this",
-                    LENGTH.show(built, 4),
-                    ["x", "y", "z"][axis],
-                    figures(100.0 * (built / asked - 1.0).abs(), 2),
-                    LENGTH.show(asked, 4)
-                ));
-            }
-        }
-        for at in (0..body.cuts.len()).filter(|&at| !body.cuts_a_bond(at)).collect::<Vec<_>>() {
-            body.warnings.push(format!(
-                "notches[{at}] cuts no bond on level {level}. Check where it lies, or make model.spacing finer"
-            ));
-        }
     }
 }
 

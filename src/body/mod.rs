@@ -1,6 +1,7 @@
 //! Shapes to particles, neighbour lists, notches and bearings, for one level.
 
 mod geometry;
+mod misses;
 mod notch;
 mod patch;
 mod solid;

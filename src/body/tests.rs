@@ -53,6 +53,36 @@ fn a_missed_dimension_and_an_empty_region_get_warnings() {
 }
 
 #[test]
+fn a_cut_thinner_than_the_spacing_gets_a_warning() {
+    let slot = r#"{"type": "box", "min": [0.099, 0], "max": [0.101, 0.05]}"#;
+    let hook = r#"{"type": "polygon", "points": [[0.099, 0], [0.12, 0], [0.12, 0.02], [0.101, 0.02], [0.101, 0.05], [0.099, 0.05]]}"#;
+    for hole in [slot, hook] {
+        assert!(plate(hole, "[]", 0).warnings[0].contains("misses a gap"));
+        assert!(plate(hole, "[]", 3).warnings.is_empty());
+    }
+}
+
+#[test]
+fn no_bond_survives_at_the_joint_of_two_notches() {
+    let bonds =
+        |notches: &str, level| body(&[("specimen.notch_depth", "0"), ("notches", notches)], level).unwrap().bonds;
+    let whole = r#"[{"from": [0.172, 0], "to": [0.172, 0.05]}]"#;
+    let joined = r#"[{"from": [0.172, 0], "to": [0.172, 0.03]}, {"from": [0.172, 0.03], "to": [0.172, 0.05]}]"#;
+    (0..3).for_each(|level| assert_eq!(bonds(joined, level), bonds(whole, level)));
+
+    // A kinked cut from face to face leaves two pieces.
+    let kinked = r#"[{"from": [0.172, 0], "to": [0.172, 0.03]}, {"from": [0.172, 0.03], "to": [0.21, 0.1]}]"#;
+    let body = body(&[("specimen.notch_depth", "0"), ("notches", kinked)], 0).unwrap();
+    let (mut reached, mut waiting) = (vec![false; body.particles()], vec![0]);
+    while let Some(particle) = waiting.pop() {
+        if !std::mem::replace(&mut reached[particle], true) {
+            waiting.extend(body.neighbours(particle).map(|bond| bond.1));
+        }
+    }
+    assert!(!reached[body.particles() - 1]);
+}
+
+#[test]
 fn the_default_spacing_fits_the_depth_and_the_correlation_length() {
     let spacing =
         |length| body(&[("model.spacing", "null"), ("field.covariance.length", length)], 0).unwrap().grid.spacing;
@@ -69,7 +99,8 @@ proptest! {
     fn a_plate_with_a_hole_has_its_area(x in 0.06..0.14, radius in 0.01..0.04_f64) {
         let body = plate(&format!(r#"{{"type": "cylinder", "center": [{x}, 0.05], "radius": {radius}}}"#), "[]", 3);
         let hole = 0.2 * 0.1 - body.particles() as f64 * body.grid.spacing.powi(2);
-        // The cells that the circle cuts cover less than its circumference times the spacing, and half of them count.
+        prop_assert!(body.warnings.is_empty());
+// The cells that the circle cuts cover less than its circumference times the spacing, and half of them count.
         prop_assert!((hole - std::f64::consts::PI * radius * radius).abs() < radius * body.grid.spacing);
     }
 

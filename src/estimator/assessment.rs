@@ -92,9 +92,12 @@ impl Assessment {
         self.levels.iter().map(|level| level.mean_y).sum()
     }
 
-    /// The variance of Q on the finest level, as a telescoping sum of its own.
+    /// The variance of Q on the finest level, as a telescoping sum of its own. From few samples that sum can cancel to
+    /// nothing, so it is kept above half of the telescoping product, which cannot.
     pub fn variance(&self) -> f64 {
-        self.levels.iter().map(|level| level.variance_q - level.variance_coarse).sum::<f64>().max(0.0)
+        let sum: f64 = self.levels.iter().map(|level| level.variance_q - level.variance_coarse).sum();
+        let ratios = self.levels[1..].iter().map(|level| level.variance_q / level.variance_coarse);
+        sum.max(0.5 * self.levels[0].variance_q * ratios.filter(|ratio| ratio.is_finite()).product::<f64>())
     }
 
     /// One standard error of the mean.

@@ -97,6 +97,16 @@ fn outliers_and_a_broken_coupling_get_warnings() {
 }
 
 #[test]
+fn the_scatter_of_few_samples_does_not_cancel_to_nothing() {
+    // Variances of 2 on level 0, and of 18 and 32 in the halves of level 1: their sum is -12, and their product 1.125.
+    let samples = vec![
+        vec![Pair::new(-1.0, 0.0, 1.0), Pair::new(1.0, 0.0, 1.0)],
+        vec![Pair::new(-3.0, -4.0, 1.0), Pair::new(3.0, 4.0, 1.0)],
+    ];
+    assert_near(Assessment::of(&samples).variance(), 0.5 * 1.125, 1e-12);
+}
+
+#[test]
 fn the_rates_of_a_known_model_lie_in_their_intervals() {
     let samples = model(5, halving).draw(&vec![0..3000; 5], 0.0).unwrap();
     let found = rates::exponents(&samples, &[1, 4, 16, 64, 256]).unwrap();

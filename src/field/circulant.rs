@@ -34,8 +34,10 @@ impl Embedding {
         let lengths = correlation.lengths;
         let size = Point::from_fn(|axis, _| grid.extent(axis) / lengths[axis]);
         let (mut narrow, mut wide) = (correlation.profile.clone(), Bells(Vec::new()));
-        if let Some(bells) = (narrow.reach() > 1.2 * size.max()).then(|| narrow.bells(size.norm())).flatten() {
-            let (long, short) = bells.0.into_iter().partition(|bell| bell.1 > 0.25 * size.max());
+        // Where one axis has a far longer correlation than another, the split lies between them.
+        let scale = size.max().min(2.0 * (size.max() * size.rows(0, grid.dimension).min()).sqrt());
+        if let Some(bells) = (narrow.reach() > 1.2 * scale).then(|| narrow.bells(size.norm())).flatten() {
+            let (long, short) = bells.0.into_iter().partition(|bell| bell.1 > 0.25 * scale);
             (wide, narrow) = (Bells(long), Profile::Bells(Bells(short)));
         }
         let around = |axis: usize| grid.counts[axis] as f64 + (narrow.reach() * lengths[axis] / grid.spacing).ceil();

@@ -15,6 +15,8 @@ const POINTS_PER_TERM: usize = 4;
 const MOST_POINTS: usize = 6000;
 /// Eigenvalues below this share of the largest are rounding error.
 const ROUNDING: f64 = 1e-12;
+/// Points at which the variance between the nodes is measured.
+const PROBES: usize = 1000;
 
 pub struct Expansion {
     correlation: Correlation,
@@ -23,8 +25,11 @@ pub struct Expansion {
     /// Each column is an eigenvector over the root of its eigenvalue.
     modes: Mat<f64>,
     rescale: bool,
-    /// The share of the variance that the terms hold, on the modes' own grid.
+    /// The share of the variance that the terms hold: their eigenvalues' share or, where a share was asked for,
+    /// `variance_between`.
     pub variance_kept: f64,
+    /// The share that they hold between the nodes, where the particles of other levels lie.
+    pub variance_between: f64,
 }
 
 impl Expansion {
@@ -35,42 +40,43 @@ impl Expansion {
         share: Option<f64>,
         rescale: bool,
     ) -> Result<Self> {
-        let nodes = nodes(grid, (POINTS_PER_TERM * terms.unwrap_or(0)).max(LEAST_POINTS));
-        let count = nodes.cells();
-        if terms.is_some_and(|terms| terms > count) {
+        let mut chosen = nodes(grid, (POINTS_PER_TERM * terms.unwrap_or(0)).max(LEAST_POINTS));
+        if terms.is_some_and(|terms| terms > chosen.cells()) {
             refuse!(
-                "field.generator.terms: this specimen's modes are found on {count} points. Ask for no more than that"
+                "field.generator.terms: this specimen's modes are found on {} points. Ask for no more than that",
+                chosen.cells()
             );
         }
-        let table = LagTable::new(correlation, &[nodes]);
-        let places = table.places(&nodes);
-        let eigen = Mat::from_fn(count, count, |i, j| table.between(&places[i], &places[j]))
-            .self_adjoint_eigen(Side::Lower)
-            .map_err(|cause| {
-                Error::Failure(format!("the field's modes were not found ({cause:?}). Use the circulant generator"))
-            })?;
-        let value = |term: usize| eigen.S()[count - 1 - term];
-        let (mut kept, mut variance_kept) = (0, 0.0);
-        while kept < terms.unwrap_or(count) && variance_kept < share.unwrap_or(2.0) && value(kept) > ROUNDING * value(0)
-        {
-            variance_kept += value(kept) / count as f64;
-            kept += 1;
+        loop {
+            let (mut modes, values) = modes(correlation, &chosen, terms.unwrap_or(limits::KL_TERMS))?;
+            let between = shares_between(correlation, &chosen, &modes);
+            let Some(last) =
+                share.map_or(Some(values.len() - 1), |share| between.iter().position(|&kept| kept >= share))
+            else {
+                let finer = nodes(grid, chosen.cells() + 1);
+                if finer == chosen {
+                    refuse!(
+                        "field.generator.variance: the most that can be kept on this specimen is {} %. Lower it, or use the circulant generator",
+                        (1e3 * between[between.len() - 1]).floor() / 10.0
+                    );
+                }
+                chosen = finer;
+                continue;
+            };
+            modes.truncate(chosen.cells(), last + 1);
+            let variance_between = between[last];
+            let variance_kept =
+                if share.is_some() { variance_between } else { values.iter().sum::<f64>() / chosen.cells() as f64 };
+            return Ok(Self {
+                correlation: correlation.clone(),
+                grid,
+                nodes: chosen,
+                modes,
+                rescale,
+                variance_kept,
+                variance_between,
+            });
         }
-        if kept > limits::KL_TERMS {
-            refuse!(
-                "field.generator.variance: needs {kept} terms, over the limit of {}. Use the circulant generator",
-                limits::KL_TERMS
-            );
-        }
-        // An eigenvector's sign is arbitrary; fixing it keeps the meaning of a coefficient from machine to machine.
-        let scales: Vec<f64> = (0..kept)
-            .map(|term| {
-                let telling = eigen.U().col(count - 1 - term).iter().find(|entry| entry.abs() > 1e-4);
-                telling.map_or(1.0, |entry| entry.signum()) / value(term).sqrt()
-            })
-            .collect();
-        let modes = Mat::from_fn(count, kept, |node, term| eigen.U()[(node, count - 1 - term)] * scales[term]);
-        Ok(Self { correlation: correlation.clone(), grid, nodes, modes, rescale, variance_kept })
     }
 
     pub fn terms(&self) -> usize {
@@ -99,6 +105,41 @@ impl Expansion {
         });
         Ok(Linear { terms, rows })
     }
+}
+
+/// Up to `most` columns of [`Expansion::modes`], and their eigenvalues.
+fn modes(correlation: &Correlation, nodes: &Grid, most: usize) -> Result<(Mat<f64>, Vec<f64>)> {
+    let (count, table) = (nodes.cells(), LagTable::new(correlation, &[*nodes]));
+    let places = table.places(nodes);
+    let eigen = Mat::from_fn(count, count, |i, j| table.between(&places[i], &places[j]))
+        .self_adjoint_eigen(Side::Lower)
+        .map_err(|cause| {
+            Error::Failure(format!("the field's modes were not found ({cause:?}). Use the circulant generator"))
+        })?;
+    let falling = (0..count).rev().take(most).map(|index| eigen.S()[index]);
+    let values: Vec<f64> = falling.take_while(|&value| value > ROUNDING * eigen.S()[count - 1]).collect();
+    // An eigenvector's sign is arbitrary; fixing it keeps the meaning of a coefficient from machine to machine.
+    let scale = |(term, value): (usize, &f64)| {
+        let telling = eigen.U().col(count - 1 - term).iter().find(|entry| entry.abs() > 1e-4);
+        telling.map_or(1.0, |entry| entry.signum()) / value.sqrt()
+    };
+    let scales: Vec<f64> = values.iter().enumerate().map(scale).collect();
+    Ok((Mat::from_fn(count, values.len(), |node, term| eigen.U()[(node, count - 1 - term)] * scales[term]), values))
+}
+
+/// The variance of the first one, two, three and more terms, as a mean over points that lie between the nodes.
+fn shares_between(correlation: &Correlation, nodes: &Grid, modes: &Mat<f64>) -> Vec<f64> {
+    let finer = nodes.refined(1);
+    let table = LagTable::new(correlation, &[finer, *nodes]);
+    let (between, nodes) = (table.places(&finer), table.places(nodes));
+    // Steps of a large prime spread the probes over the whole grid.
+    let probe = |index: usize| &between[index * 104_729 % between.len()];
+    let values = Mat::from_fn(PROBES, nodes.len(), |i, j| table.between(probe(i), &nodes[j])) * modes;
+    let add = |sum: &mut f64, share: f64| {
+        *sum += share;
+        Some(*sum)
+    };
+    values.col_iter().map(|term| term.squared_norm_l2() / PROBES as f64).scan(0.0, add).collect()
 }
 
 /// The coarsest grid nested with `grid` that has `wanted` points, or else the finest within the limit.

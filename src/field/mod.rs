@@ -117,6 +117,12 @@ impl Field {
         Some((expansion.terms(), expansion.variance_kept))
     }
 
+    /// The variance that an expansion keeps between its nodes, where that is over a tenth short of what it reports.
+    pub fn unresolved_variance(&self) -> Option<f64> {
+        let Method::KarhunenLoeve(expansion) = &self.method else { return None };
+        Some(expansion.variance_between).filter(|&between| between < 0.9 * expansion.variance_kept)
+    }
+
     /// The largest amount by which blending sub-domains lowers the correlation.
     pub fn blend_error(&self) -> Option<f64> {
         let Method::Subdomains(tiling) = &self.method else { return None };

@@ -143,6 +143,31 @@ fn karhunen_loeve_reports_the_variance_that_it_keeps() {
 }
 
 #[test]
+fn karhunen_loeve_owns_up_to_what_it_loses_between_its_nodes() {
+    let mean_square = |field: &Field| {
+        let level = field.on_level(2).unwrap();
+        (0..SAMPLES).map(move |index| {
+            let values = level.standard(&Stream { seed: 7, level: 2, index });
+            values.iter().map(|z| z * z).sum::<f64>() / values.len() as f64
+        })
+    };
+    let grid = Grid { counts: [35, 10, 1], ..GRID };
+    let by_share = field("name", "KL", r#"{"type": "karhunen_loeve", "variance": 0.8, "rescale": false}"#, grid);
+    assert_mean(mean_square(&by_share), 0.8, 0.05, "a share");
+    assert_eq!(by_share.unresolved_variance(), None);
+    let coarse =
+        field("field.covariance.length", "4 mm", r#"{"type": "karhunen_loeve", "terms": 300, "rescale": false}"#, grid);
+    assert_mean(mean_square(&coarse), coarse.unresolved_variance().unwrap(), 0.05, "coarse nodes");
+}
+
+#[test]
+fn one_long_axis_keeps_its_correlation_on_a_small_torus() {
+    let field = field("field.covariance.length", r#"["20 mm", "5 m"]"#, "circulant", GRID);
+    assert!(field.bytes(0).unwrap() < 8.0 * 1e4);
+    assert_law(&field, &|lag| (-(lag.x / 0.02).hypot(lag.y / 5.0)).exp(), "one long axis");
+}
+
+#[test]
 fn lengths_from_10_mm_to_5_m_lose_none_of_the_spectrum() {
     for (name, _) in COVARIANCES {
         for length in [0.01, 0.05, 0.3, 1.0, 5.0] {

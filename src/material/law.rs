@@ -75,6 +75,11 @@ impl BondLaw {
         }
     }
 
+    /// The elastic energy of the bonds across a crack when they reach f_t, as a share of G_F.
+    pub fn elastic_share(&self, bond: &Properties) -> f64 {
+        0.5 * bond.strength.powi(2) / bond.modulus * self.gamma / bond.toughness
+    }
+
     /// s0, and sc - s0. The latter is never quite zero.
     pub fn range(&self, bond: &Properties) -> (f64, f64) {
         let onset = self.onset(bond);

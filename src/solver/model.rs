@@ -52,7 +52,7 @@ impl Model {
             |particle| body.neighbours(particle).map(|(index, _)| constants.volume_shares[index]).sum::<f64>() / full;
         let mut model = Self {
             materials: zones.map(|material| Material::new(material, spec.field.as_ref())).collect(),
-            rigging: Rigging::new(&body, &part.loads, &spec.loading),
+            rigging: Rigging::new(&body, &part.loads, &spec.loading)?,
             fullness: spec.model.surface_correction.then(|| (0..body.particles()).map(fullness).collect()),
             verlet: spec.model.integrator == Integrator::VelocityVerlet,
             asked_step: spec.model.time_step.map(|step| step / f64::from(1 << level)),
@@ -68,6 +68,11 @@ impl Model {
             refuse!("model.time_step: {asked} is above the stable step. Give at most {stable}, or remove the key");
         }
         Ok(model)
+    }
+
+    /// The step at the mean material, before it is fitted to the window.
+    pub fn largest_step(&self) -> f64 {
+        self.asked_step.unwrap_or(self.stable_step)
     }
 
     pub fn material(&self, particle: usize) -> &Material {

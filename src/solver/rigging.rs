@@ -2,7 +2,11 @@
 
 use crate::body::Body;
 use crate::config::{Axis, Load, Loading};
+use crate::error::{Result, refuse};
 use crate::grid::{Point, point};
+
+/// Directions whose cosine is below this are at right angles.
+const RIGHT_ANGLE: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Action {
@@ -34,9 +38,15 @@ pub struct Actuator {
     /// Its force is part of the reported load.
     pub measured: bool,
     pub path: Vec<Piece>,
+    /// Its index among the config's loads.
+    load: usize,
 }
 
 impl Actuator {
+    fn constrains(&self) -> bool {
+        matches!(self.action, Action::Constraint)
+    }
+
     pub fn path_at(&self, time: f64) -> f64 {
         self.path[..self.path.partition_point(|piece| piece.start <= time)].last().map_or(0.0, |piece| {
             let ([a, b, c], since) = (piece.terms, time - piece.start);
@@ -56,7 +66,7 @@ pub struct Rigging {
 }
 
 impl Rigging {
-    pub fn new(body: &Body, loads: &[Load], loading: &Loading) -> Self {
+    pub fn new(body: &Body, loads: &[Load], loading: &Loading) -> Result<Self> {
         let loaded = body.patches.iter().flat_map(|patch| patch.members.iter().map(|member| member.0));
         let mut probes: Vec<usize> = loaded.chain(body.gauges.iter().flatten().map(|term| term.0)).collect();
         probes.sort_unstable();
@@ -64,7 +74,7 @@ impl Rigging {
         let probe = |particle: usize| probes.partition_point(|&other| other < particle);
         let any_driven = loads.iter().any(Load::driven);
         let mut actuators = Vec::new();
-        for (load, patch) in loads.iter().zip(&body.patches) {
+        for (index, (load, patch)) in loads.iter().zip(&body.patches).enumerate() {
             let stiffness = loading.contact_stiffness * patch.area;
             let history = |otherwise: &[(f64, f64)], scale: f64| lines(load.history().unwrap_or(otherwise), scale);
             let (action, path) = match *load {
@@ -98,20 +108,44 @@ impl Rigging {
                 driven: load.driven(),
                 measured: if any_driven { load.driven() } else { load.timed() },
                 path: path.clone(),
+                load: index,
             }));
         }
-        let constrains = |actuator: &Actuator| matches!(actuator.action, Action::Constraint);
-        let first_is_constraint = actuators.iter().find(|actuator| actuator.measured).is_some_and(constrains);
-        actuators.sort_by_key(constrains);
-        let lead =
-            actuators.iter().position(|actuator| actuator.measured && constrains(actuator) == first_is_constraint);
+        share_out_constraints(&mut actuators, loads, probes.len())?;
+        actuators.sort_by_key(Actuator::constrains);
+        let measured = actuators.iter().enumerate().filter(|(_, actuator)| actuator.measured);
+        let lead = measured.min_by_key(|(_, actuator)| actuator.load).map_or(0, |(index, _)| index);
+        // A bar pulled from both ends carries the force of one.
+        let along = actuators[lead].direction;
+        actuators.iter_mut().for_each(|actuator| actuator.measured &= actuator.direction.dot(&along) > RIGHT_ANGLE);
         let gauges = body
             .gauges
             .iter()
             .map(|terms| terms.iter().map(|&(particle, along)| (probe(particle), along)).collect())
             .collect();
-        Self { actuators, lead: lead.unwrap_or(0), gauges, probes }
+        Ok(Self { actuators, lead, gauges, probes })
     }
+}
+
+/// Two constraints on one particle would undo each other in every step, and so feign a load, unless they are at right
+/// angles. A `fixed` load keeps such a particle, or else the load that comes first.
+fn share_out_constraints(actuators: &mut [Actuator], loads: &[Load], probes: usize) -> Result<()> {
+    let mut constraints: Vec<_> = actuators.iter_mut().filter(|actuator| actuator.constrains()).collect();
+    let is_fixed = |actuator: &Actuator| matches!(loads[actuator.load], Load::Fixed { .. });
+    constraints.sort_by_key(|actuator| !is_fixed(actuator));
+    let mut held: Vec<Vec<Point>> = vec![Vec::new(); probes];
+    for actuator in constraints {
+        let along = actuator.direction;
+        actuator.members.retain(|member| held[member.0].iter().all(|other| other.dot(&along).abs() < RIGHT_ANGLE));
+        actuator.members.iter().for_each(|member| held[member.0].push(along));
+        if actuator.members.is_empty() && !is_fixed(actuator) {
+            refuse!(
+                "loading.loads[{}]: another load already holds all of its particles. Move its region",
+                actuator.load
+            );
+        }
+    }
+    Ok(())
 }
 
 /// Straight lines through the points, level before the first and after the last.

@@ -59,17 +59,23 @@ pub struct Schedule {
 
 impl Schedule {
     /// Unless it must be `exact`, the step shrinks until it divides the window, so that both halves of a pair
-    /// average the load over the same spans of time.
+    /// average the load over the same spans of time. It always does in a dynamic run, which must end on time.
     pub(super) fn new(drive: Drive, largest_step: f64, exact: bool, verlet: bool, damping: f64) -> Self {
         let window = match drive.end {
             End::AtTime(duration) => duration / (duration / drive.window).round().max(1.0),
             End::PastPeak { .. } => drive.window,
         };
-        let per_window = if exact { (window / largest_step).round().max(1.0) } else { (window / largest_step).ceil() };
+        let exact = exact && matches!(drive.end, End::PastPeak { .. });
+        let per_window =
+            if exact { (window / largest_step).round() } else { (window / largest_step - 1e-6).ceil() }.max(1.0);
         let time_step = if exact { largest_step } else { window / per_window };
         let steps =
             |time: f64| ((time / (time_step * per_window) - 1e-6).ceil() * per_window).min(limits::STEPS) as u64;
         let (stop_load, earliest_step, last_step) = match drive.end {
+            // A run that the limit on steps would cut short waits for a fall that cannot come, and so never counts as finished.
+            End::AtTime(duration) if duration / time_step > limits::STEPS => {
+                (Some(1.0), u32::MAX.into(), steps(duration))
+            }
             End::AtTime(duration) => (None, 0, steps(duration)),
             End::PastPeak { stop_load, earliest, latest } => {
                 (Some(stop_load), steps(drive.time_to(earliest)), steps(drive.time_to(latest)))

@@ -92,6 +92,30 @@ fn a_struck_block_keeps_its_momentum_and_its_energy() {
 }
 
 #[test]
+fn a_particle_under_two_constraints_feigns_no_load() {
+    let shear = |from: f64| {
+        let (side, top) =
+            (area([0.0, 0.0], 0.1), format!(r#"{{"type": "box", "min": [{from}, 0.1], "max": [0.1, 0.1]}}"#));
+        let pull = r#""direction": [0, 1], "value": "2 um", "history": [[0, 0], ["1 ms", 1]]"#;
+        let loads =
+            format!(r#"[{{"type": "displacement", "region": {top}, {pull}}}, {{"type": "fixed", "region": {side}}}]"#);
+        let model = block([0.1, 0.1, 0.05], &loads, &[]);
+        finish(&Reference, &model, &varied(&model, timed(1e-3), 0.0)).0
+    };
+    assert_eq!(shear(0.0), shear(0.01));
+}
+
+#[test]
+fn a_bar_pulled_from_both_ends_carries_the_force_of_one_and_stops_on_time() {
+    let loads = [(0.0, "[-1, 0]"), (0.2, "[1, 0]")].map(|(x, along)| traction(x, 0.1, along, "[[0, 1]]")).join(", ");
+    let model = block([0.2, 0.1, 0.05], &format!("[{loads}]"), &[("model.time_step", "1.1 us")]);
+    let sample = varied(&model, Drive { window: 5e-5, ..timed(1e-4) }, 0.0);
+    let history = finish(&Reference, &model, &sample).0;
+    assert_near(history.at_peak().load, 0.5e6 * 0.1 * 0.05, 1e-9);
+    assert_near(history.steps as f64 * sample.schedule.time_step, 1e-4, 1e-9);
+}
+
+#[test]
 fn every_instruction_set_gives_the_reference_s_peak() {
     for analysis in ["plane_stress", "3d"] {
         let model = model(&beam(&[("model.analysis", analysis)]).unwrap(), 0);

@@ -3,6 +3,7 @@
 #[cfg(feature = "mpi")]
 pub mod cluster;
 mod dispatch;
+mod doubts;
 mod folder;
 mod ledger;
 mod pace;

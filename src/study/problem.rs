@@ -8,7 +8,7 @@ use crate::error::{Error, Result, refuse};
 use crate::field::{Field, LevelField, Stream};
 use crate::solver::{self, Backend, Batch, Drive, End, History, Model, Sample, Status};
 use crate::store::{Key, Outcome, Variant};
-use crate::text::figures;
+
 use crate::{faults, limits};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -137,37 +137,16 @@ impl Problem {
     pub fn expected_cost(&self, level: usize) -> Result<f64> {
         let coarsest = &self.level(0)?.model;
         let filled = coarsest.body.particles() as f64 / coarsest.body.grid.cells() as f64;
-        let steps = self.pace()?.expected_time / coarsest.stable_step * f64::from(1 << level);
+        let steps = self.pace()?.expected_time / coarsest.largest_step() * f64::from(1 << level);
         if steps > limits::STEPS {
             let key = if self.config.spec.loading.duration.is_some() { "duration" } else { "speed" };
             let message = format!(
-                "loading.{key}: level {level} would need {steps:.1e} steps, over the limit of {:e}. Load faster",
+                "loading.{key}: level {level} would need {steps:.1e} steps, over the limit of {:e}. Load faster, or raise any model.time_step",
                 limits::STEPS
             );
             return self.located(Err(Error::Input(message)));
         }
         Ok(steps * if level == 0 { coarsest.body.bonds as f64 } else { filled * self.most_bonds(level) })
-    }
-
-    /// What is doubtful about the model up to a level.
-    pub fn warnings(&self, levels: impl Iterator<Item = usize>, random: bool) -> Result<Vec<String>> {
-        let mut warnings = Vec::new();
-        for level in levels {
-            warnings.extend(self.level(level)?.model.body.warnings.iter().cloned());
-        }
-        let Some(field) = self.config.spec.field.as_ref().filter(|_| random) else { return Ok(warnings) };
-        let (spacing, length) = (self.geometry.grid.spacing, field.covariance.lengths().shortest());
-        if spacing > length * (1.0 + 1e-9) {
-            let (spacing, length) = (LENGTH.show(spacing, 4), LENGTH.show(length, 4));
-            warnings.push(format!("the coarsest spacing, {spacing}, exceeds the correlation length, {length}, so level 0 sees noise. Make model.spacing finer"));
-        }
-        if let Some(error) = self.field()?.blend_error().filter(|&error| error > 0.02) {
-            warnings.push(format!(
-                "blending sub-domains lowers the correlation by up to {}. Widen field.generator.overlap",
-                figures(error, 2)
-            ));
-        }
-        Ok(warnings)
     }
 
     pub fn stream(&self, key: &Key) -> Stream {
@@ -280,6 +259,10 @@ impl Problem {
         let drive = self.pace.get().map(|pace| pace.drive);
         match history.status {
             Status::Unstable => Err(format!("blew up, even with its time step halved {RETRIES} times")),
+            Status::Unpeaked if history.steps as f64 >= limits::STEPS => Err(format!(
+                "had not ended at the limit of {:e} steps. Load faster, or use a coarser level",
+                limits::STEPS
+            )),
             Status::Running | Status::Unpeaked => Err(format!(
                 "had not passed its peak at a displacement of {}. Raise loading.max_displacement, or check the loads",
                 LENGTH.show(last.displacement, 3)

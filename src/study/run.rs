@@ -2,7 +2,7 @@
 
 use super::ledger::Ledger;
 use super::{Executor, Folder, Observer, Problem, SLOWDOWN, Summary};
-use crate::config::Amount;
+use crate::config::{Amount, Load};
 use crate::error::{Result, refuse};
 use crate::estimator::{self, Goal, Pair, Sampler, Samples, Settings, Tolerance};
 use crate::solver::End;
@@ -115,6 +115,11 @@ impl<'a> Study<'a> {
     pub fn settings(method: Method, problem: &Problem) -> Result<(Settings, usize)> {
         let (config, estimator) = (&problem.config, &problem.config.spec.estimator);
         let kind = config.quantities()[config.quantity()?].1;
+        let imposed = |load: &Load| !(load.driven() || load.timed()) || matches!(load, Load::Traction { .. });
+        if config.quantity()? == 0 && config.part.loads.iter().all(imposed) {
+            let message = "estimator.quantity: under tractions alone, the peak load is the one applied. Choose work or a gauge, or drive a load";
+            return Err(config.locate(crate::error::Error::Input(message.into())));
+        }
         let tolerance = |amount: &Option<Amount>| {
             amount.as_ref()?.read(kind).ok().map(|(value, relative)| Tolerance { value, relative })
         };

@@ -7,6 +7,7 @@ pub fn trials() -> Vec<libtest_mimic::Trial> {
         every_shipped_config_runs,
         every_documented_command_runs,
         bad_input_is_refused_at_once,
+        a_lattice_too_coarse_for_the_material_gets_a_warning,
         a_user_s_text_stays_text_and_the_report_fetches_nothing,
         field_and_rates_write_what_they_promise,
         the_library_gives_the_command_s_answer,
@@ -114,6 +115,7 @@ fn bad_input_is_refused_at_once() {
         ("run missing.json", "cannot read missing.json"),
         ("run large.json", "over the limit of 1 MiB"),
         ("report configs", "has no samples.sqlite"),
+        ("run configs/crack_branching.json", "under tractions alone"),
         ("init large.json", "exists, and is left as it is"),
         ("simulate configs/quickstart.json --level 8 --set model.analysis=3d", "over the limit"),
         ("serve configs/quickstart.json", "karhunen_loeve"),
@@ -121,6 +123,13 @@ fn bad_input_is_refused_at_once() {
     for (line, expected) in lines {
         fails(&mut sandbox.perimc(line), 2, expected);
     }
+}
+
+fn a_lattice_too_coarse_for_the_material_gets_a_warning() {
+    // f_t^2 gamma / (2 E G_F) = 2.0, with gamma = 9 delta / (2 pi) = 45 mm.
+    let changes = "--set material.fracture_energy=3.2N/m --set loading.speed=1mm/s --set estimator.min_level=0 --set estimator.max_level=0";
+    let warnings = Sandbox::new().json(&format!("check {BEAM} {changes}"))["warnings"].to_string();
+    assert!(warnings.contains("a crack takes 200 % more energy than G_F"), "{warnings}");
 }
 
 fn a_user_s_text_stays_text_and_the_report_fetches_nothing() {

@@ -103,8 +103,8 @@ fn a_stored_sample_is_the_one_that_simulate_shows() {
 
 fn any_quantity_can_drive_a_run() {
     let sandbox = Sandbox::new();
-    let result =
-        sandbox.json(&format!("run {SMALL} --set estimator.quantity=cmod --set estimator.sampling_tolerance=2%"));
+    let tolerances = "--set estimator.sampling_tolerance=2% --set estimator.bias_tolerance=0.01mm";
+    let result = sandbox.json(&format!("run {SMALL} --set estimator.quantity=cmod {tolerances}"));
     assert_eq!((&result["unit"], &result["mean"]), (&"m".into(), &result["quantities"][3]["mean"]));
     assert!(number(&result["sampling_error"]) <= 0.02 * number(&result["mean"]));
     let last = &result["curve"][40];

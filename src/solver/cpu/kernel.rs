@@ -199,7 +199,7 @@ impl<S: Simd> Slab<'_, S> {
                 // Slices whose lengths are stated here stay in registers, and need few bounds checks.
                 let (blocks, ring_mask) = (self.moduli.0.len(), self.ring_mask as u32 as usize);
                 let ring = &mut self.ring.as_chunks_mut::<D>().0[..ring_mask + 1];
-                let [mut displacements, mut velocities] = [displacements, velocities].map(|planes| {
+                let [displacements, velocities] = [displacements, velocities].map(|planes| {
                     let mut planes = planes.iter_mut();
                     std::array::from_fn::<_, D, _>(|_| &mut planes.next().expect("three planes").0[..blocks])
                 });

@@ -1,5 +1,6 @@
 //! Adapters, and an open device whose errors are caught and handed back as faults.
 
+use super::pipelines::Pipelines;
 use crate::error::{Error, Result, refuse};
 use crate::faults;
 use futures_intrusive::channel::shared::{OneshotReceiver, oneshot_channel};
@@ -95,6 +96,7 @@ pub struct Device {
     pub adapter: Adapter,
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
+    pub pipelines: Pipelines,
     /// The first error that the device reported.
     error: Arc<OnceLock<String>>,
 }
@@ -117,7 +119,7 @@ impl Device {
         device.set_device_lost_callback(move |reason, message| {
             drop(lost.set(format!("the device was lost ({reason:?}) {message}")))
         });
-        Ok(Self { adapter: adapter.clone(), device, queue, error })
+        Ok(Self { adapter: adapter.clone(), device, queue, pipelines: Pipelines::default(), error })
     }
 
     pub fn check(&self) -> Result<(), Fault> {

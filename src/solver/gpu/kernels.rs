@@ -1,26 +1,12 @@
-//! The compiled kernels and the buffers of a number of slots, each of which holds one sample.
+//! The buffers of a number of slots, each of which holds one sample, bound to the kernels.
 
 use super::device::{Device, Fault};
 use super::layout::{self, GROUP_SIZE, Packed};
+use super::pipelines::Shape;
 use crate::grid::Point;
 use crate::solver::{Model, Snapshot};
 use bytemuck::{bytes_of, cast_slice};
 use wgpu::BufferUsages;
-
-macro_rules! kernel {
-    ($name:literal) => {
-        (
-            $name,
-            concat!(
-                include_str!("../../../shaders/shared.wgsl"),
-                include_str!(concat!("../../../shaders/", $name, ".wgsl"))
-            ),
-        )
-    };
-}
-
-/// Each kernel's entry point and source, in the order of a step.
-pub const SOURCES: [(&str, &str); 3] = [kernel!("bond_force"), kernel!("loads"), kernel!("integrate")];
 
 /// A cell's bytes in each of the four particle buffers.
 const CELL_BYTES: u64 = 16;
@@ -32,7 +18,7 @@ pub struct Kernels<'a> {
     pub samples: wgpu::Buffer,
     pipelines: [wgpu::ComputePipeline; 3],
     bindings: wgpu::BindGroup,
-    displacements: wgpu::Buffer,
+    states: wgpu::Buffer,
     velocities: wgpu::Buffer,
     materials: wgpu::Buffer,
     softened: wgpu::Buffer,
@@ -79,7 +65,7 @@ impl<'a> Kernels<'a> {
             per_slot(capacity * history_bytes),
         ];
         device.check()?;
-        let (group_layout, pipelines) = compile(&device.device, model);
+        let (group_layout, pipelines) = device.pipelines.get(&device.device, Shape::of(model));
         let entries: Vec<_> = (0..)
             .zip(&buffers)
             .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
@@ -90,7 +76,7 @@ impl<'a> Kernels<'a> {
             entries: &entries,
         });
         device.check()?;
-        let [.., samples, displacements, velocities, _, materials, softened] = buffers;
+        let [.., samples, states, velocities, _, materials, softened] = buffers;
         Ok(Self {
             device,
             model,
@@ -98,7 +84,7 @@ impl<'a> Kernels<'a> {
             samples,
             pipelines,
             bindings,
-            displacements,
+            states,
             velocities,
             materials,
             softened,
@@ -109,8 +95,8 @@ impl<'a> Kernels<'a> {
     pub fn load(&self, slot: usize, sample: &Packed) {
         let write = |buffer, bytes: &[u8]| self.device.queue.write_buffer(buffer, (slot * bytes.len()) as u64, bytes);
         write(&self.samples, bytes_of(&sample.state));
-        write(&self.displacements, cast_slice(&sample.displacements));
-        write(&self.velocities, &vec![0; size_of_val(&sample.displacements[..])]);
+        write(&self.states, cast_slice(&sample.states));
+        write(&self.velocities, cast_slice(&sample.velocities));
         write(&self.materials, cast_slice(&sample.materials));
     }
 
@@ -139,17 +125,19 @@ impl<'a> Kernels<'a> {
     pub fn snapshot(&self) -> Result<Snapshot, Fault> {
         let (body, units) = (&self.model.body, self.model.units());
         let (bytes, words) = (CELL_BYTES as usize * body.grid.cells(), body.stencil.words());
-        let vectors = |buffer, unit: f64| {
+        let vectors = |buffer, places: [usize; 3], unit: f64| {
             let values: Vec<[f32; 4]> = self.read(buffer, bytes)?;
             Ok::<_, Fault>(
                 body.cells
                     .iter()
-                    .map(|&cell| Point::from_fn(|axis, _| unit * f64::from(values[cell as usize][axis])))
+                    .map(|&cell| Point::from_fn(|axis, _| unit * f64::from(values[cell as usize][places[axis]])))
                     .collect(),
             )
         };
-        let (displacements, velocities) =
-            (vectors(&self.displacements, units.length)?, vectors(&self.velocities, units.length / units.time)?);
+        let (displacements, velocities) = (
+            vectors(&self.states, [0, 1, 3], units.length)?,
+            vectors(&self.velocities, [0, 1, 2], units.length / units.time)?,
+        );
         let mut snapshot = Snapshot { displacements, velocities, ..Snapshot::default() };
         let (materials, size) = (self.read::<layout::Material>(&self.materials, bytes)?, words + body.stencil.len());
         let places = materials.iter().map(|material| material.place as usize).max().unwrap_or(0);
@@ -163,50 +151,4 @@ impl<'a> Kernels<'a> {
         }
         Ok(snapshot)
     }
-}
-
-/// The values of the kernels' `override` constants.
-pub fn constants(dimension: usize, stencil: usize, surface_correction: bool) -> [(&'static str, f64); 3] {
-    [
-        ("DIMENSION", dimension as f64),
-        ("STENCIL_COUNT", stencil as f64),
-        ("SURFACE_CORRECTION", surface_correction.into()),
-    ]
-}
-
-fn compile(device: &wgpu::Device, model: &Model) -> (wgpu::BindGroupLayout, [wgpu::ComputePipeline; 3]) {
-    let entry = |binding| {
-        let ty = if binding < 2 {
-            wgpu::BufferBindingType::Uniform
-        } else {
-            wgpu::BufferBindingType::Storage { read_only: binding < 4 }
-        };
-        let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
-        wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
-    };
-    let entries: Vec<_> = (0..10).map(entry).collect();
-    let group = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
-    let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-        bind_group_layouts: &[Some(&group)],
-        ..Default::default()
-    });
-    let constants = constants(model.body.grid.dimension, model.body.stencil.len(), model.fullness.is_some());
-    let pipelines = SOURCES.map(|(name, source)| {
-        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
-            label: Some(name),
-            source: wgpu::ShaderSource::Wgsl(source.into()),
-        });
-        device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label: Some(name),
-            layout: Some(&layout),
-            module: &module,
-            entry_point: Some(name),
-            compilation_options: wgpu::PipelineCompilationOptions {
-                constants: &constants,
-                zero_initialize_workgroup_memory: false,
-            },
-            cache: None,
-        })
-    });
-    (group, pipelines)
 }

@@ -40,7 +40,6 @@ twins! {
         measured: u32,
     }
     struct Model {
-        cell_count: u32,
         row_length: u32,
         softened_capacity: u32,
         actuator_count: u32,
@@ -52,9 +51,11 @@ twins! {
         decay: f32,
         kink: f32,
         energy_margin: f32,
+        padding: u32,
         lines: [[f32; 2]; 2],
         first_gauge_term: [u32; 4],
         gauge_term_count: [u32; 4],
+        usual_stiffness: [f32; 12],
         actuators: [Actuator; 3 * crate::limits::LOADS],
     }
     struct Bond {
@@ -69,6 +70,10 @@ twins! {
         cell: u32,
         start: f32,
         padding: [u32; 3],
+    }
+    struct State {
+        plane: [f32; 3],
+        z: f32,
     }
     struct Material {
         strength: f32,
@@ -86,9 +91,9 @@ twins! {
     struct Sample {
         sums: Record,
         records: [Record; RECORD_COUNT],
+        pending: [f32; 3],
         status: u32,
         step: u32,
-        pending_kick: f32,
         softened_count: u32,
         time_step: f32,
         keep: f32,
@@ -104,7 +109,6 @@ twins! {
         peak_record: u32,
         work: f32,
         most_work: f32,
-        padding: [u32; 2],
     }
 }
 
@@ -124,13 +128,12 @@ pub fn stencil(model: &solver::Model) -> Vec<Bond> {
 }
 
 pub fn body(model: &solver::Model) -> Vec<u32> {
-    let (body, cells, unit) = (&model.body, model.body.grid.cells(), model.units().mass);
-    let mut words = vec![0; (2 + body.stencil.words()) * cells];
-    words[..2 * cells].fill(1f32.to_bits());
+    let (body, cells) = (&model.body, model.body.grid.cells());
+    let mut words = vec![0; (1 + body.stencil.words()) * cells];
+    words[..cells].fill(1f32.to_bits());
     for (particle, &cell) in body.cells.iter().enumerate() {
-        let fullness = model.fullness.as_ref().map_or(1.0, |fullness| fullness[particle].max(1e-6));
-        let values = [unit / model.mass(particle), fullness].map(|value| (value as f32).to_bits());
-        for (plane, &word) in values.iter().chain(body.links(particle)).enumerate() {
+        let fullness = model.fullness.as_ref().map_or(1.0, |fullness| fullness[particle].max(1e-6)) as f32;
+        for (plane, &word) in [fullness.to_bits()].iter().chain(body.links(particle)).enumerate() {
             words[plane * cells + cell as usize] = word;
         }
     }
@@ -141,7 +144,6 @@ pub fn body(model: &solver::Model) -> Vec<u32> {
 pub fn model(model: &solver::Model) -> (Model, Vec<Entry>) {
     let (rigging, law, units) = (&model.rigging, &model.constants.law, model.units());
     let mut packed = Model {
-        cell_count: model.body.grid.cells() as u32,
         actuator_count: rigging.actuators.len() as u32,
         lead_actuator: rigging.lead as u32,
         brittle: law.brittle.into(),
@@ -154,6 +156,9 @@ pub fn model(model: &solver::Model) -> (Model, Vec<Entry>) {
         lines: law.softening.lines.map(|line| line.map(|value| value as f32)),
         ..Model::zeroed()
     };
+    for (bond, xi) in stencil(model).iter().zip(&model.bonds).filter(|(_, xi)| xi.norm_squared() < 10.0) {
+        packed.usual_stiffness[xi.norm_squared() as usize] = bond.stiffness;
+    }
     let mut entries = Vec::new();
     let on = |probe: usize, values| Entry {
         values: narrow(values),
@@ -202,7 +207,8 @@ pub fn model(model: &solver::Model) -> (Model, Vec<Entry>) {
 /// A sample at rest, ready to upload.
 pub struct Packed {
     pub state: Sample,
-    pub displacements: Vec<[f32; 4]>,
+    pub states: Vec<State>,
+    pub velocities: Vec<[f32; 4]>,
     pub materials: Vec<Material>,
 }
 
@@ -224,16 +230,17 @@ impl Packed {
             last_step: schedule.last_step as u32,
             ..Sample::zeroed()
         };
-        let (mut displacements, mut materials) = (vec![[0.0; 4]; cells], vec![Material::zeroed(); cells]);
-        for ((&cell, own), threshold) in
-            model.body.cells.iter().zip(&sample.properties).zip(model.thresholds(&sample.properties))
-        {
+        let (mut states, mut materials) = (vec![State::zeroed(); cells], vec![Material::zeroed(); cells]);
+        let (mut velocities, thresholds) = (vec![[0.0, 0.0, 0.0, 1.0]; cells], model.thresholds(&sample.properties));
+        for (particle, own) in sample.properties.iter().enumerate() {
+            let cell = model.body.cells[particle] as usize;
             let [modulus, strength, toughness] = [own.modulus, own.strength, own.toughness / model.constants.law.gamma]
                 .map(|value| (value / units.modulus) as f32);
-            displacements[cell as usize][3] = modulus;
-            materials[cell as usize] = Material { strength, toughness, threshold, place: 0 };
+            states[cell].plane[2] = modulus;
+            velocities[cell][3] = (units.mass / model.mass(particle)) as f32;
+            materials[cell] = Material { strength, toughness, threshold: thresholds[particle], place: 0 };
         }
-        Self { state, displacements, materials }
+        Self { state, states, velocities, materials }
     }
 }
 

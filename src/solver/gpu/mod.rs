@@ -4,6 +4,7 @@ mod conveyor;
 mod device;
 mod kernels;
 mod layout;
+mod pipelines;
 #[cfg(test)]
 mod tests;
 

@@ -1,6 +1,7 @@
 //! What can be checked without a device. `tests/cli/backends.rs` runs the kernels.
 
-use super::{kernels, layout};
+use super::layout;
+use super::pipelines::{SOURCES, Shape};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
 fn compile(source: &str) -> (naga::Module, ModuleInfo) {
@@ -12,7 +13,7 @@ fn compile(source: &str) -> (naga::Module, ModuleInfo) {
 
 #[test]
 fn every_struct_has_the_layout_of_its_twin() {
-    let (module, _) = compile(kernels::SOURCES[0].1);
+    let (module, _) = compile(SOURCES[0].1);
     for &(name, size, fields) in layout::TWINS {
         let (_, twin) = module.types.iter().find(|(_, kind)| kind.name.as_deref() == Some(name)).expect(name);
         let naga::TypeInner::Struct { members, span } = &twin.inner else { panic!("{name} is no struct") };
@@ -25,10 +26,11 @@ fn every_struct_has_the_layout_of_its_twin() {
 #[test]
 fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     use naga::back::{hlsl, msl, pipeline_constants::process_overrides, spv};
-    for (name, source) in kernels::SOURCES {
-        for (dimension, stencil, corrected) in [(2, 28, false), (3, 122, true)] {
-            let constants =
-                kernels::constants(dimension, stencil, corrected).map(|(name, value)| (name.to_string(), value));
+    for (name, source) in SOURCES {
+        for (dimension, stencil, surface_correction) in [(2, 28, false), (3, 122, true), (2, 68, false)] {
+            let constants = Shape { dimension, counts: [35, 10, 1], stencil, surface_correction }
+                .constants()
+                .map(|(name, value)| (name.to_string(), value));
             let (module, info) = compile(source);
             let entry = Some((naga::ShaderStage::Compute, name));
             let (module, info) = process_overrides(&module, &info, entry, &constants.into_iter().collect()).unwrap();

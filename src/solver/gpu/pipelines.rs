@@ -1,0 +1,97 @@
+//! The kernels, compiled once for each shape of lattice.
+
+use crate::solver::Model;
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+macro_rules! kernel {
+    ($name:literal) => {
+        (
+            $name,
+            concat!(
+                include_str!("../../../shaders/shared.wgsl"),
+                include_str!(concat!("../../../shaders/", $name, ".wgsl"))
+            ),
+        )
+    };
+}
+
+/// Each kernel's entry point and source, in the order of a step.
+pub const SOURCES: [(&str, &str); 3] = [kernel!("bond_force"), kernel!("loads"), kernel!("integrate")];
+
+/// All that is compiled into the kernels.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Shape {
+    pub dimension: usize,
+    pub counts: [usize; 3],
+    pub stencil: usize,
+    pub surface_correction: bool,
+}
+
+impl Shape {
+    pub fn of(model: &Model) -> Self {
+        let (grid, stencil) = (&model.body.grid, model.body.stencil.len());
+        Self { dimension: grid.dimension, counts: grid.counts, stencil, surface_correction: model.fullness.is_some() }
+    }
+
+    /// The values of the kernels' `override` constants.
+    pub fn constants(&self) -> [(&'static str, f64); 6] {
+        [
+            ("DIMENSION", self.dimension as f64),
+            ("COLUMNS", self.counts[0] as f64),
+            ("ROWS", self.counts[1] as f64),
+            ("CELL_COUNT", self.counts.iter().product::<usize>() as f64),
+            ("STENCIL_COUNT", self.stencil as f64),
+            ("SURFACE_CORRECTION", self.surface_correction.into()),
+        ]
+    }
+}
+
+type Compiled = (wgpu::BindGroupLayout, [wgpu::ComputePipeline; 3]);
+
+/// What one device has compiled.
+#[derive(Default)]
+pub struct Pipelines(Mutex<HashMap<Shape, Compiled>>);
+
+impl Pipelines {
+    pub fn get(&self, device: &wgpu::Device, shape: Shape) -> Compiled {
+        self.0.lock().expect("no thread panicked").entry(shape).or_insert_with(|| compile(device, shape)).clone()
+    }
+}
+
+fn compile(device: &wgpu::Device, shape: Shape) -> Compiled {
+    let entry = |binding| {
+        let ty = if binding < 2 {
+            wgpu::BufferBindingType::Uniform
+        } else {
+            wgpu::BufferBindingType::Storage { read_only: binding < 4 }
+        };
+        let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+        wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
+    };
+    let entries: Vec<_> = (0..10).map(entry).collect();
+    let group = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+    let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        bind_group_layouts: &[Some(&group)],
+        ..Default::default()
+    });
+    let constants = shape.constants();
+    let pipelines = SOURCES.map(|(name, source)| {
+        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label: Some(name),
+            source: wgpu::ShaderSource::Wgsl(source.into()),
+        });
+        device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(name),
+            layout: Some(&layout),
+            module: &module,
+            entry_point: Some(name),
+            compilation_options: wgpu::PipelineCompilationOptions {
+                constants: &constants,
+                zero_initialize_workgroup_memory: false,
+            },
+            cache: None,
+        })
+    });
+    (group, pipelines)
+}
