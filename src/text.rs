@@ -1,7 +1,7 @@
 //! Users' files as text: bounded reading, encodings, and numbers as people type them.
 
 use crate::error::{Error, Result, refuse};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
 
@@ -31,11 +31,13 @@ pub fn decode(bytes: &[u8]) -> String {
         [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, (1..), ..] => utf32(u32::from_be_bytes),
         [(1..), 0, (1..), 0, ..] => UTF_16LE.decode(bytes).0.into_owned(),
         [0, (1..), 0, (1..), ..] => UTF_16BE.decode(bytes).0.into_owned(),
-        _ if Encoding::for_bom(bytes).is_none() && std::str::from_utf8(bytes).is_ok() => {
-            String::from_utf8_lossy(bytes).into_owned()
-        }
-        // `decode` lets a byte-order mark overrule the code page.
-        _ => WINDOWS_1252.decode(bytes).0.into_owned(),
+        [0xff, 0xfe, ..] => UTF_16LE.decode(bytes).0.into_owned(),
+        [0xfe, 0xff, ..] => UTF_16BE.decode(bytes).0.into_owned(),
+        // A file that two editors have touched can hold both encodings.
+        _ => bytes
+            .utf8_chunks()
+            .map(|chunk| format!("{}{}", chunk.valid(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0))
+            .collect(),
     };
     let plain = |c: char| match c {
         '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{1a}' => None,
@@ -118,6 +120,7 @@ mod tests {
             }
         }
         assert_eq!(decode(&WINDOWS_1252.encode(saved).0), clean);
+        assert_eq!(decode(b"Tr\xe4ger, N/mm\xc2\xb2"), "Träger, N/mm²");
     }
 
     #[test]

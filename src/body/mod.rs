@@ -40,6 +40,8 @@ pub struct Body {
     /// A 3D body drawn out of a flat outline.
     extruded: bool,
     particle_of_cell: Vec<u32>,
+    /// The step from cell to cell that each offset of the stencil makes.
+    pub cell_steps: Vec<i64>,
     /// The neighbour lists: for each particle, a bit for each offset of the stencil.
     links: Vec<u32>,
 }
@@ -49,6 +51,7 @@ impl Body {
         let cells: Vec<u32> = (0..grid.cells() as u32).filter(|&cell| inside[cell as usize]).collect();
         let mut particle_of_cell = vec![EMPTY; grid.cells()];
         cells.iter().enumerate().for_each(|(particle, &cell)| particle_of_cell[cell as usize] = particle as u32);
+        let cell_step = |&[i, j, k]: &Offset| i + grid.counts[0] as i64 * (j + grid.counts[1] as i64 * k);
         let mut body = Self {
             zones: vec![0; cells.len()],
             unbreakable: vec![false; cells.len()],
@@ -56,6 +59,7 @@ impl Body {
             gauges: Vec::new(),
             warnings: Vec::new(),
             extruded: false,
+            cell_steps: stencil.offsets.iter().map(cell_step).collect(),
             links: Vec::new(),
             bonds: 0,
             grid,
@@ -148,26 +152,28 @@ impl Body {
     }
 
     /// A bit for each offset of the stencil at which `particle` has a bond.
+    #[inline]
     pub fn links(&self, particle: usize) -> &[u32] {
         let words = self.stencil.words();
         &self.links[particle * words..][..words]
     }
 
-    /// The step from cell to cell that an offset of the stencil makes.
-    pub fn cell_step(&self, index: usize) -> i64 {
-        let ([i, j, k], [columns, rows, _]) = (self.stencil.offsets[index], self.grid.counts);
-        i + columns as i64 * (j + rows as i64 * k)
+    /// The bond's other particle, if there is a bond at this offset of the stencil.
+    #[inline]
+    pub fn neighbour(&self, particle: usize, index: usize) -> Option<usize> {
+        (self.links(particle)[index / 32] >> (index % 32) & 1 == 1).then(|| self.far_end(particle, index))
     }
 
-    /// The bond's other particle, if there is a bond at this offset of the stencil.
-    pub fn neighbour(&self, particle: usize, index: usize) -> Option<usize> {
-        let linked = self.links[particle * self.stencil.words() + index / 32] >> (index % 32) & 1 == 1;
-        linked
-            .then(|| self.particle_of_cell[(i64::from(self.cells[particle]) + self.cell_step(index)) as usize] as usize)
+    #[inline]
+    fn far_end(&self, particle: usize, index: usize) -> usize {
+        self.particle_of_cell[(i64::from(self.cells[particle]) + self.cell_steps[index]) as usize] as usize
     }
 
     /// Each bond of `particle`: its index in the stencil, and its other particle.
+    #[inline]
     pub fn neighbours(&self, particle: usize) -> impl Iterator<Item = (usize, usize)> {
-        (0..self.stencil.len()).filter_map(move |index| Some((index, self.neighbour(particle, index)?)))
+        let links = self.links(particle);
+        let linked = (0..self.stencil.len()).filter(move |index| links[index / 32] >> (index % 32) & 1 == 1);
+        linked.map(move |index| (index, self.far_end(particle, index)))
     }
 }

@@ -3,7 +3,7 @@
 //! The header is the first row that has a column with a length unit and one with a force unit, or a row of such
 //! units alone. Each force column is a curve; a text column, if there is one, splits the rows into several.
 
-use super::units::{FORCE, Kind, LENGTH};
+use super::units::{self, FORCE, Kind, LENGTH};
 use crate::text::{self, excerpt};
 
 const MOST_CURVES: usize = 24;
@@ -66,32 +66,45 @@ fn curves(header: &Row, rows: &[Row], length: Column, forces: &[Column], delimit
         return Err(format!("line {}: over {MOST_CURVES} load columns. Keep those to draw", header.line));
     }
     let cell = |row: &'_ Row, index: usize| row.cells.get(index).cloned().unwrap_or_default();
-    let numeric = || rows.iter().flat_map(|row| forces.iter().chain([&length]).map(move |column| cell(row, column.0)));
+    let numeric = || {
+        rows.iter().flat_map(|row| {
+            forces.iter().chain([&length]).map(move |column| units::split(&cell(row, column.0)).0.to_string())
+        })
+    };
     // One cell that can be read only one way settles the decimal mark for the whole file.
     let settles = |mark: char| {
         let decimal = |cell: &String| cell.matches(mark).count() == 1 && cell.rfind([',', '.']) == cell.rfind(mark);
         numeric().any(|cell| decimal(&cell) && text::number(&if mark == '.' { swapped(&cell) } else { cell }).is_ok())
     };
     let (comma, point) = (settles(','), settles('.'));
-    let read = |row: &Row, (index, factor): Column| {
+    let read = |row: &Row, (index, factor): Column, kind: &Kind| {
         let cell = cell(row, index);
+        let (digits, unit) = units::split(&cell);
         let value = match (comma, point) {
-            (true, false) if !cell.contains(',') => {
-                text::number(&swapped(&format!("{cell},0"))).or(text::number(&cell))
+            (true, false) if digits.contains([',', '.']) => {
+                text::number(&swapped(&format!("{digits}{}", if digits.contains(',') { "" } else { ",0" })))
+                    .or(text::number(digits))
             }
-            (true, false) => text::number(&swapped(&cell)),
-            (false, true) if !cell.contains(['.', 'e', 'E']) => text::number(&format!("{cell}.0")),
-            _ => text::number(&cell),
+            (false, true) if digits.contains(',') && !digits.contains('.') => {
+                text::number(&format!("{digits}.0")).or(text::number(digits))
+            }
+            _ if digits.is_empty() => text::number(&cell),
+            _ => text::number(digits),
         };
-        value.map(|value| value * factor).map_err(|cause| format!("line {}, column {}: {cause}", row.line, index + 1))
+        let value = value.and_then(|value| Ok(value * if unit.is_empty() { factor } else { kind.factor(unit)? }));
+        value.map_err(|cause| format!("line {}, column {}: {cause}", row.line, index + 1))
     };
+    // A spreadsheet's error, such as #DIV/0!, is no comment.
+    let is_comment =
+        |row: &Row| row.cells[0].strip_prefix('#').is_some_and(|rest| !rest.ends_with(['!', '?']) && rest != "N/A");
+    let repeats_header = |row: &Row| columns(row, &LENGTH).first() == Some(&length) && columns(row, &FORCE) == forces;
     let is_label = |index: &usize| {
         let wordy = |row: &Row| cell(row, *index).starts_with(char::is_alphabetic);
         *index != length.0 && forces.iter().all(|force| force.0 != *index) && rows.iter().all(wordy)
     };
     let label = (0..header.cells.len().min(64)).find(is_label);
     let mut curves: Vec<Curve> = Vec::new();
-    for row in rows.iter().filter(|row| row.cells != header.cells && !row.cells[0].starts_with('#')) {
+    for row in rows.iter().filter(|row| !repeats_header(row) && !is_comment(row)) {
         if row.cells.iter().skip(header.cells.len()).any(|cell| !cell.is_empty()) {
             let hint =
                 if delimiter == b',' { "With decimal commas, separate columns by semicolons" } else { "Remove them" };
@@ -100,7 +113,7 @@ fn curves(header: &Row, rows: &[Row], length: Column, forces: &[Column], delimit
         for &force in forces.iter().filter(|force| !cell(row, force.0).is_empty()) {
             let title = excerpt(&header.cells[force.0]);
             let name = label.map_or(title.clone(), |label| format!("{}, {title}", excerpt(&cell(row, label))));
-            let point = [read(row, length)?, read(row, force)?];
+            let point = [read(row, length, &LENGTH)?, read(row, force, &FORCE)?];
             match curves.iter().position(|curve| curve.name == name) {
                 Some(at) => curves[at].points.push(point),
                 None if curves.len() < MOST_CURVES => curves.push(Curve { name, points: vec![point] }),
@@ -133,6 +146,7 @@ mod tests {
     fn spreadsheet_forms_give_the_same_curve() {
         let forms = [
             "cmod_mm,load_N\n0,0\n0.025,1500\n0.5,250.5\n",
+            "cmod_mm,load_N\nmm,N\n# a comment\n0 mm,0\n0.025 mm,1.5 kN\n0.5,250.5 N\n",
             "Beam 50 mm;tested to 2 kN\n\nCMOD (mm);Load (kN)\n0;0\n0,025;1,500\n0,5;0,2505\n;\n",
             "CMOD\tLoad\r\n[µm]\t[N]\r\n0\t0\r\n25\t1.500\r\n500\t250,5\r\n",
             "\"Load, N\",\"w, mm\"\n0,0\n\"1,500\",0.025\n250.5,0.5\n",
@@ -166,5 +180,6 @@ mod tests {
         assert!(fault("w_mm;P_N\n1;1,500\n").contains("line 2, column 2: \"1,500\" is ambiguous"));
         assert!(fault("w_mm,P_N\n0,1,2,5\n").contains("line 2: more cells"));
         assert!(fault("w_mm,P_N\n1,2\n2,n/a\n").contains("line 3"));
+        assert!(fault("w_mm,P_N\n1.5,2\n#DIV/0!,3\n").contains("line 3, column 1: \"#DIV/0!\" is not a number"));
     }
 }

@@ -130,7 +130,7 @@ pub fn tidy(value: f64) -> f64 {
 }
 
 /// Splits "1.5e3 N/m" into its number and its unit.
-fn split(text: &str) -> (&str, &str) {
+pub fn split(text: &str) -> (&str, &str) {
     let text = text.trim();
     let starts_unit = |&(at, c): &(usize, char)| {
         let rest = &text[at + c.len_utf8()..];

@@ -84,6 +84,7 @@ impl Model {
     }
 
     /// The bond's force per unit of stretch and of modulus.
+    #[inline]
     pub fn stiffness(&self, index: usize, a: usize, b: usize) -> f64 {
         self.constants.stiffness[index]
             * self.fullness.as_ref().map_or(1.0, |fullness| 2.0 / (fullness[a] + fullness[b]))

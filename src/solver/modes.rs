@@ -87,11 +87,13 @@ impl<'a> Stiffness<'a> {
     fn times(&self, displacements: &[Point]) -> Result<Vec<Point>> {
         interrupt::check()?;
         let force = |i: usize| {
-            let of_bond = |(index, j): (usize, usize)| {
+            let mut sum = Point::zeros();
+            for (index, j) in self.model.body.neighbours(i) {
                 let (axis, modulus) = (&self.axes[index], 0.5 * (self.moduli[i] + self.moduli[j]));
-                axis * (self.model.stiffness(index, i, j) * modulus * axis.dot(&(displacements[i] - displacements[j])))
-            };
-            self.model.body.neighbours(i).map(of_bond).sum()
+                sum += axis
+                    * (self.model.stiffness(index, i, j) * modulus * axis.dot(&(displacements[i] - displacements[j])));
+            }
+            sum
         };
         let mut forces: Vec<Point> = (0..displacements.len()).into_par_iter().with_min_len(1024).map(force).collect();
         self.springs.iter().for_each(|spring| spring.push(spring.stretch(displacements), &mut forces));

@@ -3,6 +3,7 @@
 use super::{Executor, Folder, Problem};
 use crate::error::{Error, Result};
 use crate::store::{Key, Outcome, Variant};
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
@@ -14,6 +15,7 @@ const COMMIT_INTERVAL: Duration = Duration::from_millis(200);
 pub trait Observer: Sync {
     /// `simulations` are about to start, and the work left, with them, is about `cost`.
     fn plan(&self, _simulations: usize, _cost: f64) {}
+    /// One has ended. `cost` is what the plan allowed for it.
     fn finish(&self, _level: usize, _cost: f64) {}
     fn note(&self, _text: &str) {}
     fn warn(&self, _text: &str) {}
@@ -83,8 +85,14 @@ impl<'a> Ledger<'a> {
         if missing.is_empty() {
             return Ok(());
         }
-        self.observer
-            .plan(missing.len(), outlook + missing.iter().map(|key| self.expected_cost(key)).sum::<Result<f64>>()?);
+        let mut costs = HashMap::new();
+        for key in &missing {
+            if let Entry::Vacant(cost) = costs.entry((key.level, key.variant)) {
+                cost.insert(self.expected_cost(key)?);
+            }
+        }
+        let cost = |key: &Key| costs[&(key.level, key.variant)];
+        self.observer.plan(missing.len(), outlook + missing.iter().map(cost).sum::<f64>());
         let (sender, ended) = mpsc::channel();
         let (store, outcomes, seed) =
             (&mut self.folder.store, &mut self.outcomes, self.problem.config.spec.estimator.seed);
@@ -103,7 +111,7 @@ impl<'a> Ledger<'a> {
                 Ok(())
             });
             let executed = self.executor.execute(self.problem, &missing, &move |key, outcome: Outcome| {
-                observer.finish(key.level, outcome.bond_updates);
+                observer.finish(key.level, cost(&key));
                 // Only a failed writer hangs up, and its own error comes first below.
                 sender.send((key, outcome)).map_err(|_| Error::Interrupted)
             });

@@ -122,7 +122,7 @@ pub fn stencil(model: &solver::Model) -> Vec<Bond> {
     for (index, (bond, xi)) in bonds.iter_mut().zip(&model.bonds).enumerate() {
         (bond.xi, bond.inverse_square) = (narrow(*xi), xi.norm_squared().recip() as f32);
         bond.stiffness = (model.constants.stiffness[index] * units.modulus / (2.0 * units.force * xi.norm())) as f32;
-        bond.cell_step = model.body.cell_step(index) as i32;
+        bond.cell_step = model.body.cell_steps[index] as i32;
     }
     bonds
 }
