@@ -64,8 +64,8 @@ impl Part {
         let supports = [-0.5, 0.5].map(|side| bearing(side * beam.span, false));
         let notch = middle + beam.notch_offset;
         let notched = beam.notch_depth > 0.0;
-        // Without a notch the crack may open anywhere near the load, so the gauge is as long as the beam is deep.
-        let reach = if notched { 0.1 * beam.depth } else { 0.5 * beam.depth.min(beam.span) };
+        // Without a notch the crack may open far from the load, so the gauge covers most of the span.
+        let reach = if notched { 0.1 * beam.depth } else { 0.4 * beam.span };
         Self {
             thickness: Some(beam.thickness),
             notches: notched

@@ -136,7 +136,7 @@ impl Ranged for Axis {
 
 impl ValueFormatter<f64> for Axis {
     fn format(value: &f64) -> String {
-        if value.abs() >= 1e6 { format!("{:e}", crate::config::units::tidy(*value)) } else { figures(*value, 7) }
+        if value.abs() >= 1e6 || (1e-99..1e-3).contains(&value.abs()) { format!("{:e}", crate::config::units::tidy(*value)) } else { figures(*value, 7) }
     }
 }
 
@@ -169,7 +169,7 @@ impl Chart {
             .margin(12)
             .margin_right(26)
             .x_label_area_size(44)
-            .y_label_area_size(70)
+            .y_label_area_size(84)
             .build_cartesian_2d(x.clone(), y.clone())?;
         let [x_title, y_title] =
             [&self.x, &self.y].map(|(Scale::Linear(title) | Scale::Log(title))| super::printable(title));
