@@ -136,7 +136,11 @@ impl Ranged for Axis {
 
 impl ValueFormatter<f64> for Axis {
     fn format(value: &f64) -> String {
-        if value.abs() >= 1e6 || (1e-99..1e-3).contains(&value.abs()) { format!("{:e}", crate::config::units::tidy(*value)) } else { figures(*value, 7) }
+        if value.abs() >= 1e6 || (1e-99..1e-3).contains(&value.abs()) {
+            format!("{:e}", crate::config::units::tidy(*value))
+        } else {
+            figures(*value, 7)
+        }
     }
 }
 

@@ -38,8 +38,8 @@ fn both_beams_meet_the_reference_means_on_level_2() {
              --set estimator.sampling_tolerance={tolerance}N"
         ));
         // The reference has a ramp and a window of its own, so the loading-speed error counts too.
-let sampling = 1.96 * number(&result["sampling_error"]).hypot(error);
-assert_near(&result["mean"], mean, (sampling + number(&result["speed_error"])) / mean);
+        let sampling = 1.96 * number(&result["sampling_error"]).hypot(error);
+        assert_near(&result["mean"], mean, (sampling + number(&result["speed_error"])) / mean);
         assert!(number(&result["sampling_error"]) <= f64::from(tolerance));
         assert!(notch != "0" || result["converged"] == false);
     }
