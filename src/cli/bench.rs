@@ -74,9 +74,7 @@ impl Bencher<'_> {
                 backend.width(cells)
                     * if slow {
                         1
-                    } else if on_cpu {
-                        10
-                    } else {
+                    } else if on_cpu { 5 } else {
                         3
                     },
             );

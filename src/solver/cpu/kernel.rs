@@ -94,7 +94,12 @@ impl<'a, S: Simd, const D: usize, const N: usize> Block<'a, S, D, N> {
         for axis in 0..D {
             let (eta, zero) = (other[axis] - self.own[axis], CONSTANT && xi[axis] == 0.0);
             deformed[axis] = if zero { eta } else { eta + xi[axis] };
-            let sum = if zero { eta } else { deformed[axis] + xi[axis] };
+            // Twice a constant is free, and spares the wait for `deformed`.
+            let sum = match (zero, CONSTANT) {
+                (true, _) => eta,
+                (_, true) => eta + 2.0 * xi[axis],
+                _ => deformed[axis] + xi[axis],
+            };
             growth = if axis == 0 { eta * sum } else { eta.mul_add(sum, growth) };
         }
         (growth, deformed, other[D])

@@ -12,9 +12,6 @@ use fearless_simd::prelude::*;
 use std::sync::RwLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// Bond updates between two looks at the request to stop.
-const LEG: u64 = 200_000_000;
-
 pub struct Team<'a, S: Simd> {
     model: &'a Model,
     members: Vec<Member<'a, S>>,
@@ -33,6 +30,8 @@ struct Post<S: Simd> {
     edges: [Vec<S::f32s>; 2],
     probes: Vec<(usize, Point)>,
     kinetic_energy: f64,
+    /// It has seen the request to stop. All must leave at the same step.
+    interrupted: bool,
 }
 
 /// Posts alternate between two boxes, so a single barrier a step keeps readers and writers apart.
@@ -76,11 +75,19 @@ impl<'a, S: Simd> Team<'a, S> {
         Self { model, members: (0..threads).map(member).collect() }
     }
 
+    /// The threads last for the whole stretch: a scheduler may keep short-lived ones on one core.
     fn run_to(&mut self, until: u64) {
         if let [only] = &mut self.members[..] {
             return only.run_to(until, Member::alone);
         }
-        let post = || RwLock::new(Post { edges: [Vec::new(), Vec::new()], probes: Vec::new(), kinetic_energy: 0.0 });
+        let post = || {
+            RwLock::new(Post {
+                edges: [Vec::new(), Vec::new()],
+                probes: Vec::new(),
+                kinetic_energy: 0.0,
+                interrupted: false,
+            })
+        };
         let exchange = &Exchange { posts: self.members.iter().map(|_| [post(), post()]).collect(), arrivals: 0.into() };
         std::thread::scope(|scope| {
             for (index, member) in self.members.iter_mut().enumerate() {
@@ -91,20 +98,23 @@ impl<'a, S: Simd> Team<'a, S> {
 }
 
 impl<S: Simd> Member<'_, S> {
-    fn run_to(&mut self, until: u64, step_rig: impl Fn(&mut Self)) {
-        while self.rig.history.status == Status::Running && self.rig.history.steps < until {
+    /// `step_rig` says whether to go on.
+    fn run_to(&mut self, until: u64, step_rig: impl Fn(&mut Self) -> bool) {
+        let mut go_on = true;
+        while go_on && self.rig.history.status == Status::Running && self.rig.history.steps < until {
             self.slab.sweep(self.steps[usize::from(self.rig.history.steps > 0)]);
-            step_rig(self);
+            go_on = step_rig(self);
             self.slab.place_probes(&self.rig);
         }
     }
 
-    fn alone(&mut self) {
+    fn alone(&mut self) -> bool {
         self.slab.probe_velocities().for_each(|(probe, velocity)| self.rig.velocities[probe] = velocity);
         self.rig.step(|| self.slab.kinetic_energy());
+        interrupt::check().is_ok()
     }
 
-    fn together(&mut self, index: usize, exchange: &Exchange<S>) {
+    fn together(&mut self, index: usize, exchange: &Exchange<S>) -> bool {
         const SOUND: &str = "no thread of the team panicked";
         let (side, slab) = (self.rig.history.steps as usize % 2, &mut self.slab);
         let (halo, dimension, owned) = (slab.layout.halo(), slab.layout.dimension, slab.owned.clone());
@@ -116,16 +126,18 @@ impl<S: Simd> Member<'_, S> {
                     .iter()
                     .for_each(|plane| edge.extend_from_slice(&plane.0[start..start + halo]));
             }
+            post.interrupted = interrupt::check().is_err();
             post.probes.clear();
             post.probes.extend(slab.probe_velocities());
             post.kinetic_energy = if self.rig.records_next() { slab.kinetic_energy() } else { 0.0 };
         }
         exchange.wait();
-        let mut kinetic_energy = 0.0;
+        let (mut kinetic_energy, mut interrupted) = (0.0, false);
         for (other, posts) in exchange.posts.iter().enumerate() {
             let post = posts[side].read().expect(SOUND);
             post.probes.iter().for_each(|&(probe, velocity)| self.rig.velocities[probe] = velocity);
             kinetic_energy += post.kinetic_energy;
+            interrupted |= post.interrupted;
             if other.abs_diff(index) == 1 {
                 let (edge, start) = if other < index { (&post.edges[1], 0) } else { (&post.edges[0], owned.end) };
                 for (plane, values) in slab.displacements.iter_mut().zip(edge.chunks(halo)) {
@@ -134,17 +146,14 @@ impl<S: Simd> Member<'_, S> {
             }
         }
         self.rig.step(|| kinetic_energy);
+        !interrupted
     }
 }
 
 impl<S: Simd> Simulation for Team<'_, S> {
     fn advance(&mut self, steps: u64) -> Result<()> {
-        let (until, leg) = (self.history().steps + steps, LEG.div_ceil(self.model.body.bonds as u64));
-        while self.history().status == Status::Running && self.history().steps < until {
-            interrupt::check()?;
-            self.run_to(until.min(self.history().steps + leg));
-        }
-        Ok(())
+        self.run_to(self.history().steps + steps);
+        interrupt::check()
     }
 
     fn history(&self) -> &History {
