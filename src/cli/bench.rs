@@ -74,7 +74,9 @@ impl Bencher<'_> {
                 backend.width(cells)
                     * if slow {
                         1
-                    } else if on_cpu { 5 } else {
+                    } else if on_cpu {
+                        5
+                    } else {
                         3
                     },
             );

@@ -113,7 +113,7 @@ impl Kind {
     pub fn show(&self, value: f64, digits: usize) -> String {
         let ladder: &[&str] = match self.name {
             "length" | "speed" => &["mm", "m", "mm/s", "m/s"],
-            "stress" => &["Pa", "MPa", "GPa"],
+            "stress" => &["Pa", "kPa", "MPa", "GPa"],
             "time" => &["us", "ms", "s"],
             _ => &[],
         };

@@ -13,7 +13,7 @@ use std::path::Path;
 
 pub fn cases(sweep: &Sweep) -> Table {
     let kind = Kind::with_si(&sweep.unit);
-    let or_blank = |kind: &Kind, value: Option<f64>| value.map_or("-".into(), |value| kind.show(value, 4));
+
     let rows = sweep.cases.iter().map(|case| {
         [
             case.folder.clone(),
@@ -21,8 +21,8 @@ pub fn cases(sweep: &Sweep) -> Table {
             words::optional(kind, case.bias_error, 2),
             if case.converged { "yes" } else { "no" }.into(),
             kind.show(case.std_dev, 3),
-            or_blank(kind, case.uniform),
-            or_blank(&STRESS, case.nominal_strength),
+            case.uniform.map_or("-".into(), |value| kind.show(value, 4)),
+            case.nominal_strength.map_or("-".into(), |strength| format!("{} MPa", figures(strength / 1e6, 4))),
         ]
     });
     Table::new(["case", "mean", "discretisation", "converged", "scatter", "uniform", "nominal strength"], rows)
