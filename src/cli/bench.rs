@@ -6,10 +6,10 @@ use super::{Answer, STARTER};
 use crate::config::Config;
 use crate::error::{Error, Result, refuse};
 use crate::report::words::Table;
-use crate::solver::Backend;
 use crate::solver::cpu::Cpu;
 use crate::solver::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::solver::reference::Reference;
+use crate::solver::{Backend, Drive, End};
 use crate::store::{Key, Outcome, Variant};
 use crate::study::{BackendChoice, Problem};
 use crate::text::figures;
@@ -84,8 +84,10 @@ impl Bencher<'_> {
             let updates: f64 = solve(problem, backend, &keys)?.iter().map(|outcome| outcome.bond_updates).sum();
             let (seconds, again) = (started.elapsed().as_secs_f64(), Instant::now());
             let sets_up = on_cpu && threads == 1;
-            for key in keys.iter().filter(|_| sets_up) {
-                backend.simulate(&built.model, &Problem::sample(&built.model, &input(key), 0), &mut |_| Ok(()))?;
+            if sets_up {
+                // The same samples again, for a single step each.
+                let instant = Drive { window: 1e-12, end: End::AtTime(1e-12), ..problem.pace()?.drive };
+                problem.solve_inputs(backend, level, samples, &|job| (input(&keys[job]).0, instant), &|_, _| Ok(()))?;
             }
             Ok((samples, updates / seconds, sets_up.then(|| again.elapsed().as_secs_f64() / seconds)))
         };

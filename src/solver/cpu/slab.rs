@@ -141,11 +141,13 @@ impl<'a, S: Simd> Slab<'a, S> {
         }
     }
 
+    #[inline]
     fn read(&self, planes: &[Plane<S>; 3], slot: usize, unit: f64) -> Point {
-        let mut value = Point::zeros();
-        (0..self.layout.dimension)
-            .for_each(|axis| value[self.layout.axes[axis]] = unit * f64::from(planes[axis].get(slot)));
-        value
+        let along = |axis: usize| {
+            let plane = self.layout.axes[..self.layout.dimension].iter().position(|&own| own == axis);
+            plane.map_or(0.0, |plane| unit * f64::from(planes[plane].get(slot)))
+        };
+        Point::new(along(0), along(1), along(2))
     }
 
     /// The velocity of each owned probe, in SI.
