@@ -117,8 +117,9 @@ fn a_bar_pulled_from_both_ends_carries_the_force_of_one_and_stops_on_time() {
 
 #[test]
 fn every_instruction_set_gives_the_reference_s_peak() {
-    for analysis in ["plane_stress", "3d"] {
-        let model = model(&beam(&[("model.analysis", analysis)]).unwrap(), 0);
+    // A horizon of 6 reaches past the next block where vectors have four lanes.
+    for (analysis, horizon) in [("plane_stress", "3.14"), ("3d", "3.14"), ("plane_stress", "6"), ("3d", "2")] {
+        let model = model(&beam(&[("model.analysis", analysis), ("model.horizon_ratio", horizon)]).unwrap(), 0);
         let sample = varied(&model, to_peak(), 2.0);
         let expected = finish(&Reference, &model, &sample).0.at_peak().load;
         Cpu::all().iter().for_each(|cpu| assert_near(finish(cpu, &model, &sample).0.at_peak().load, expected, 0.003));
@@ -137,6 +138,20 @@ fn no_digit_depends_on_the_batch_or_the_threads() {
     // Two threads share the third sample between them.
     assert_eq!(solve(2, &samples), expected);
     assert_eq!(solve(2, &samples[1..2]), expected[1..2]);
+}
+
+#[test]
+fn threads_share_a_3d_body_or_a_wide_horizon_without_changing_a_digit() {
+    for (key, value, level) in [("model.analysis", "3d", 1), ("model.horizon_ratio", "4.5", 2)] {
+        let model = model(&beam(&[(key, value)]).unwrap(), level);
+        let sample = varied(&model, Drive { speed: 0.5, ramp_time: 1e-4, ..timed(3e-4) }, 1.0);
+        let [alone, shared] = [1, 2].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| finish(&Cpu::best(), &model, &sample).1)
+        });
+        assert!(!alone.softened.is_empty());
+        assert!(shared.displacements == alone.displacements && shared.softened == alone.softened);
+    }
 }
 
 #[test]

@@ -1,13 +1,14 @@
 //! One time step of a slab: bond forces and integration in a single sweep.
 //!
-//! Reactions go to a ring that holds only the layers within a horizon of the sweep. A bond that ends r cells further
-//! along its row adds to the r-th of a block's sums at its own lane, so every access to the ring is aligned. The sums
-//! are moved into place once, when the block is integrated.
+//! The sweep goes down one column of blocks after another, so that what it has in use fits the first-level cache.
+//! Reactions go to a ring that holds only the rows within a horizon of it. A bond that ends r cells further along its
+//! row adds to the r-th of a block's sums at its own lane, so every access to the ring is aligned. The sums are moved
+//! into place once, when the block is integrated. No bond leads to an earlier column, which has already moved.
 
 use super::lanes::{Planes, exp2, shifted};
-use super::layout::Bonds;
+use super::layout::{Bonds, Pattern, WIDE_CLASSES, Weights};
 use super::slab::Slab;
-use super::usual::{self, for_each_place};
+use super::usual::{self, unrolled};
 use crate::material::Softening;
 use fearless_simd::prelude::*;
 
@@ -55,41 +56,28 @@ pub struct Step {
     pub drift: f32,
 }
 
-/// One block's view of the sweep. `D` is the dimension, and `N` is one more.
-struct Block<'a, S: Simd, const D: usize, const N: usize> {
+/// One block's view of the sweep. `D` is the dimension, `N` is one more, and `C` is the layout's number of classes.
+struct Block<'a, S: Simd, const D: usize, const N: usize, const C: usize> {
     simd: S,
     /// Displacements, then the modulus.
     planes: Planes<'a, S, N>,
-    own: [S::f32s; N],
-    slot: usize,
-    ring: &'a mut [[S::f32s; D]],
+    weights: &'a [Weights<S>],
+    ring: &'a mut [[[S::f32s; D]; C]],
     ring_mask: usize,
-    ring_place: usize,
+    slot: usize,
+    row: usize,
+    own: [S::f32s; N],
     force: [S::f32s; D],
     /// The largest e + SMALL so far. Read as unsigned integers, negative floats lie above all positive ones, so this one
     /// maximum guards both ends of the range.
     most: S::u32s,
 }
 
-impl<'a, S: Simd, const D: usize, const N: usize> Block<'a, S, D, N> {
+impl<S: Simd, const D: usize, const N: usize, const C: usize> Block<'_, S, D, N, C> {
+    /// The growth of the squared length, which is e |xi|^2, and the deformed bonds. Where `xi` is a `CONSTANT`, its zeros
+    /// cost nothing.
     #[inline(always)]
-    fn new(
-        simd: S,
-        planes: Planes<'a, S, N>,
-        slot: usize,
-        ring: &'a mut [[S::f32s; D]],
-        ring_mask: usize,
-        ring_place: usize,
-    ) -> Self {
-        let (force, most) = ([S::f32s::splat(simd, 0.0); D], S::u32s::splat(simd, 0));
-        Self { simd, planes, own: planes.load(slot), slot, ring, ring_mask, ring_place, force, most }
-    }
-
-    /// The growth of the squared length, which is e |xi|^2; the deformed bonds; and the far ends' moduli.
-    /// Where `xi` is a `CONSTANT`, its zeros cost nothing.
-    #[inline(always)]
-    fn deform<const CONSTANT: bool>(&self, bonds: &Bonds<S>, xi: [f32; 3]) -> (S::f32s, [S::f32s; D], S::f32s) {
-        let other = self.planes.load(self.slot.wrapping_add_signed(bonds.slot_step as isize));
+    fn deform<const CONSTANT: bool>(&self, other: &[S::f32s; N], xi: [f32; 3]) -> (S::f32s, [S::f32s; D]) {
         let (mut deformed, mut growth) = (self.force, self.force[0]);
         for axis in 0..D {
             let (eta, zero) = (other[axis] - self.own[axis], CONSTANT && xi[axis] == 0.0);
@@ -102,50 +90,74 @@ impl<'a, S: Simd, const D: usize, const N: usize> Block<'a, S, D, N> {
             };
             growth = if axis == 0 { eta * sum } else { eta.mul_add(sum, growth) };
         }
-        (growth, deformed, other[D])
+        (growth, deformed)
     }
 
     #[inline(always)]
-    fn pull(&mut self, bonds: &Bonds<S>, scale: S::f32s, deformed: [S::f32s; D]) {
-        let reactions = &mut self.ring[self.ring_place.wrapping_add_signed(bonds.ring_step as isize) & self.ring_mask];
+    fn pull(&mut self, row_step: isize, class: usize, scale: S::f32s, deformed: [S::f32s; D]) {
+        let reactions = &mut self.ring[self.row.wrapping_add_signed(row_step) & self.ring_mask][class];
         for axis in 0..D {
             self.force[axis] = scale.mul_add(deformed[axis], self.force[axis]);
             reactions[axis] = (-scale).mul_add(deformed[axis], reactions[axis]);
         }
     }
 
-    /// Adds the forces of intact bonds, or takes them back.
+    /// What the deformed bonds are multiplied by to give their forces, if they are intact.
     #[inline(always)]
-    fn intact<const CONSTANT: bool, const UNDO: bool>(&mut self, bonds: &Bonds<S>, xi: [f32; 3]) {
-        let (growth, deformed, modulus) = self.deform::<CONSTANT>(bonds, xi);
-        self.most = self.most.max(growth.mul_add(bonds.inverse_square, SMALL).bitcast::<S::u32s>());
-        let scale = growth * ((self.own[D] + modulus) * bonds.weight);
-        self.pull(bonds, if UNDO { -scale } else { scale }, deformed);
+    fn intact_scale(&mut self, other: &[S::f32s; N], growth: S::f32s, weights: &Weights<S>) -> S::f32s {
+        self.most = self.most.max(growth.mul_add(weights.inverse_square, SMALL).bitcast::<S::u32s>());
+        growth * ((self.own[D] + other[D]) * weights.weight)
     }
 
-    /// Takes every bond as intact. Says whether they were all below `threshold` and small.
     #[inline(always)]
-    fn all_intact<const C: usize>(&mut self, mut pattern: &[Bonds<S>], threshold: S::f32s) -> bool {
-        if const { C == 4 } {
-            for_each_place!(D, PLACE => {
-                if let [bonds, rest @ ..] = pattern && bonds.place == PLACE as u32 {
-                    let [i, j, k] = const { usual::offset(D, PLACE) };
-                    self.intact::<true, false>(bonds, [i as f32, j as f32, k as f32]);
-                    pattern = rest;
-                }
-            });
+    fn far_ends(&self, bonds: &Bonds) -> [S::f32s; N] {
+        self.planes.load(self.slot.wrapping_add_signed(bonds.slot_step as isize), 0)
+    }
+
+    /// Adds the forces of the bonds as if they were intact, or takes them back.
+    #[inline(always)]
+    fn intact<const UNDO: bool>(&mut self, pattern: &Pattern) {
+        for bonds in &pattern.bonds {
+            let other = self.far_ends(bonds);
+            let (growth, deformed) = self.deform::<false>(&other, bonds.xi);
+            let scale = self.intact_scale(&other, growth, &self.weights[bonds.weights as usize]);
+            self.pull(bonds.row_step as isize, bonds.class as usize, if UNDO { -scale } else { scale }, deformed);
         }
-        for bonds in pattern {
-            self.intact::<false, false>(bonds, bonds.xi);
-        }
+    }
+
+    /// As `intact`, written out for the default stencil. The bonds that end in one row share all their addresses.
+    #[inline(always)]
+    fn usual_intact(&mut self, pattern: &Pattern, columns: usize, rows: usize) {
+        let groups = self.weights.as_chunks::<C>().0;
+        unrolled!(ROW in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26] {
+            const J: i64 = usual::ROWS[ROW][0];
+            const K: i64 = usual::ROWS[ROW][1];
+            if const { D == 3 || K == 0 } && let Some(group) = groups.get(pattern.groups[ROW] as usize) {
+                let row_step = J as isize + K as isize * rows as isize;
+                let slot = self.slot.wrapping_add_signed(row_step * (columns * S::f32s::LEN) as isize);
+                unrolled!(CLASS in [0 1 2 3] {
+                    if const { usual::has([CLASS as i64, J, K]) } {
+                        let other = self.planes.load(slot, CLASS);
+                        let (growth, deformed) = self.deform::<true>(&other, [CLASS as f32, J as f32, K as f32]);
+                        let scale = self.intact_scale(&other, growth, &group[CLASS]);
+                        self.pull(row_step, CLASS, scale, deformed);
+                    }
+                });
+            }
+        });
+    }
+
+    /// Whether all the bonds so far were below `threshold` and small.
+    #[inline(always)]
+    fn stayed_below(&self, threshold: S::f32s) -> bool {
         !self.most.simd_ge((threshold + SMALL).bitcast::<S::u32s>()).any_true()
     }
 
     #[inline(always)]
-    fn tracked(&mut self, pattern: &[Bonds<S>], states: &mut [Tracked<S>], branch: &Branch) {
-        for (bonds, state) in pattern.iter().zip(states) {
-            let (growth, deformed, _) = self.deform::<false>(bonds, bonds.xi);
-            let e = growth * bonds.inverse_square;
+    fn tracked(&mut self, pattern: &Pattern, states: &mut [Tracked<S>], branch: &Branch) {
+        for (bonds, state) in pattern.bonds.iter().zip(states) {
+            let (growth, deformed) = self.deform::<false>(&self.far_ends(bonds), bonds.xi);
+            let e = growth * self.weights[bonds.weights as usize].inverse_square;
             let scale = if (e.simd_gt(state.threshold) | e.simd_lt(-SMALL)).any_true() {
                 let ratio = (e + 1.0).max(1e-12).sqrt();
                 let inverse = S::f32s::splat(self.simd, 1.0) / ratio.mul_add(ratio, ratio);
@@ -154,14 +166,14 @@ impl<'a, S: Simd, const D: usize, const N: usize> Block<'a, S, D, N> {
             } else {
                 e * state.stiffness
             };
-            self.pull(bonds, scale, deformed);
+            self.pull(bonds.row_step as isize, bonds.class as usize, scale, deformed);
         }
     }
 
     /// Adds the force on the block's own particles to the ring.
     #[inline(always)]
     fn finish(self) {
-        let sums = &mut self.ring[self.ring_place & self.ring_mask];
+        let sums = &mut self.ring[self.row & self.ring_mask][0];
         for axis in 0..D {
             sums[axis] += self.force[axis];
         }
@@ -187,14 +199,13 @@ impl<S: Simd> Tracked<S> {
 impl<S: Simd> Slab<'_, S> {
     pub fn sweep(&mut self, step: Step) {
         match (self.layout.dimension, self.layout.classes) {
-            (2, 4) => self.sweep_as::<2, 3, 4>(step),
-            (2, _) => self.sweep_as::<2, 3, 7>(step),
-            (_, 4) => self.sweep_as::<3, 4, 4>(step),
-            _ => self.sweep_as::<3, 4, 7>(step),
+            (2, usual::CLASSES) => self.sweep_as::<2, 3, { usual::CLASSES }>(step),
+            (2, _) => self.sweep_as::<2, 3, WIDE_CLASSES>(step),
+            (_, usual::CLASSES) => self.sweep_as::<3, 4, { usual::CLASSES }>(step),
+            _ => self.sweep_as::<3, 4, WIDE_CLASSES>(step),
         }
     }
 
-    /// `C` is the layout's number of classes.
     fn sweep_as<const D: usize, const N: usize, const C: usize>(&mut self, step: Step) {
         let Self { layout, held, pulled, owned, displacements, velocities, tracker, .. } = self;
         let (simd, zero, lag) = (layout.simd, S::f32s::splat(layout.simd, 0.0), layout.behind);
@@ -203,54 +214,56 @@ impl<S: Simd> Slab<'_, S> {
             || {
                 // Slices whose lengths are stated here stay in registers, and need few bounds checks.
                 let (blocks, ring_mask) = (self.moduli.0.len(), self.ring_mask as u32 as usize);
-                let ring = &mut self.ring.as_chunks_mut::<D>().0[..ring_mask + 1];
+                let ring = &mut self.ring.as_chunks_mut::<D>().0.as_chunks_mut::<C>().0[..ring_mask + 1];
                 let [displacements, velocities] = [displacements, velocities].map(|planes| {
                     let mut planes = planes.iter_mut();
                     std::array::from_fn::<_, D, _>(|_| &mut planes.next().expect("three planes").0[..blocks])
                 });
                 let [moduli, inverse_masses, thresholds] =
                     [&self.moduli, &self.inverse_masses, &self.thresholds].map(|plane| &plane.0[..blocks]);
-                let (first, pulled, owned, mut carries) = (held.start, pulled.clone(), owned.clone(), [[zero; D]; C]);
+                let (first, columns, weights) = (held.start, layout.columns, &layout.weights[..]);
+                let [pulled, owned] = [pulled, owned].map(|blocks| blocks.start / columns..blocks.end / columns);
+                let carries = self.carries.as_chunks_mut::<D>().0.as_chunks_mut::<C>().0;
+                let (rows, rows_in_layer) = (carries.len(), layout.rows);
+                let (patterns, pattern_of_block) = (&layout.patterns[..], &layout.pattern_of_block[held.clone()]);
 
-                for index in 0..held.len() + lag {
-                    if pulled.contains(&index) {
-                        let pattern = layout.pattern(first + index);
-                        let planes = std::array::from_fn(|axis| if axis < D { &*displacements[axis] } else { moduli });
-                        let planes = Planes::<S, N>::new(planes);
-                        macro_rules! block {
-                            () => {
-                                Block::new(simd, planes, index * S::f32s::LEN, ring, ring_mask, index * C)
-                            };
-                        }
-                        let mut followed = tracker.follows(index);
-                        if !followed {
-                            let mut block = block!();
-                            followed = !block.all_intact::<C>(pattern, thresholds[index]);
-                            block.finish();
-                            if followed {
-                                tracker.begin(index, first + index);
-                                let mut block = block!();
-                                for bonds in pattern {
-                                    block.intact::<false, true>(bonds, bonds.xi);
+                for column in 0..columns {
+                    for row in 0..rows + lag {
+                        if pulled.contains(&row) {
+                            let index = row * columns + column;
+                            let pattern = &patterns[pattern_of_block[index] as usize];
+                            let planes =
+                                std::array::from_fn(|axis| if axis < D { &*displacements[axis] } else { moduli });
+                            let (planes, slot) = (Planes::<S, N>::new(planes), index * S::f32s::LEN);
+                            let (own, force, most) = (planes.load(slot, 0), [zero; D], S::u32s::splat(simd, 0));
+                            let mut block =
+                                Block { simd, planes, weights, ring, ring_mask, slot, row, own, force, most };
+                            if let Some(states) = tracker.states(index) {
+                                block.tracked(pattern, states, &self.branch);
+                            } else {
+                                if const { C == usual::CLASSES } {
+                                    block.usual_intact(pattern, columns, rows_in_layer);
+                                } else {
+                                    block.intact::<false>(pattern);
                                 }
-                                block.finish();
+                                if !block.stayed_below(thresholds[index]) {
+                                    block.intact::<true>(pattern);
+                                    block.tracked(pattern, tracker.begin(index, first + index), &self.branch);
+                                }
                             }
-                        }
-                        if followed && let Some(states) = tracker.states(index) {
-                            let mut block = block!();
-                            block.tracked(pattern, states, &self.branch);
                             block.finish();
                         }
-                    }
 
-                    let Some(index) = index.checked_sub(lag) else { continue };
-                    let force = collect::<S, D, C>(ring, (index * C) & ring_mask, &mut carries, zero);
-                    if owned.contains(&index) {
-                        let kick = inverse_masses[index] * step.kick;
-                        for axis in 0..D {
-                            let (u, v) = (&mut displacements[axis][index], &mut velocities[axis][index]);
-                            *v = force[axis].mul_add(kick, *v * step.keep);
-                            *u = v.mul_add(step.drift, *u);
+                        let Some(row) = row.checked_sub(lag) else { continue };
+                        let force = collect::<S, D, C>(&mut ring[row & ring_mask], &mut carries[row], zero);
+                        if owned.contains(&row) {
+                            let index = row * columns + column;
+                            let kick = inverse_masses[index] * step.kick;
+                            for axis in 0..D {
+                                let (u, v) = (&mut displacements[axis][index], &mut velocities[axis][index]);
+                                *v = force[axis].mul_add(kick, *v * step.keep);
+                                *u = v.mul_add(step.drift, *u);
+                            }
                         }
                     }
                 }
@@ -259,21 +272,21 @@ impl<S: Simd> Slab<'_, S> {
     }
 }
 
-/// Takes a block's whole force out of the ring, where its sums start at `place`.
+/// Takes a block's whole force out of its `sums` in the ring. `carries` hand the last lanes on to the next block of the
+/// row. Those of a row's last block are zero, since no bond leaves its row.
 #[inline(always)]
 fn collect<S: Simd, const D: usize, const C: usize>(
-    ring: &mut [[S::f32s; D]],
-    place: usize,
+    sums: &mut [[S::f32s; D]; C],
     carries: &mut [[S::f32s; D]; C],
     zero: S::f32s,
 ) -> [S::f32s; D] {
-    let mut force = [zero; D];
+    let mut force = std::mem::replace(&mut sums[C - 1], [zero; D]);
     // Horner's rule: each pass moves the sum so far one lane on, and adds the next class.
-    for class in (0..C).rev() {
-        let sums = std::mem::replace(&mut ring[(place + class) & (ring.len() - 1)], [zero; D]);
+    for class in (0..C - 1).rev() {
+        let sums = std::mem::replace(&mut sums[class], [zero; D]);
         for axis in 0..D {
             let before = std::mem::replace(&mut carries[class][axis], force[axis]);
-            force[axis] = if class + 1 == C { sums[axis] } else { sums[axis] + shifted::<S>(before, force[axis]) };
+            force[axis] = sums[axis] + shifted::<S>(before, force[axis]);
         }
     }
     force

@@ -31,19 +31,19 @@ impl<'a, S: Simd, const N: usize> Planes<'a, S, N> {
     pub fn new(planes: [&'a [S::f32s]; N]) -> Self {
         const { assert!(size_of::<S::f32s>() == S::f32s::LEN * size_of::<f32>()) };
         let blocks = planes[0].len();
-        assert!(blocks > 0 && planes.iter().all(|plane| plane.len() == blocks));
-        Self { planes, last_slot: (blocks - 1) * S::f32s::LEN }
+        assert!(blocks > 1 && planes.iter().all(|plane| plane.len() == blocks));
+        Self { planes, last_slot: (blocks - 2) * S::f32s::LEN }
     }
 
-    /// A vector of each plane, from `slot` on.
+    /// A vector of each plane, from `slot + shift` on. Loads that differ only in a constant `shift` share their check.
     #[inline(always)]
-    pub fn load(&self, slot: usize) -> [S::f32s; N] {
-        assert!(slot <= self.last_slot);
+    pub fn load(&self, slot: usize, shift: usize) -> [S::f32s; N] {
+        assert!(slot <= self.last_slot && shift <= S::f32s::LEN);
         let mut values = [self.planes[0][0]; N];
         for (value, plane) in values.iter_mut().zip(self.planes) {
             // SAFETY: a vector is just its lanes (asserted in `new`), any lanes are valid, and the assertion above
             // keeps the whole read within the plane. Slices of f32 would do the same with a check for each plane.
-            *value = unsafe { plane.as_ptr().cast::<f32>().add(slot).cast::<S::f32s>().read_unaligned() };
+            *value = unsafe { plane.as_ptr().cast::<f32>().add(slot + shift).cast::<S::f32s>().read_unaligned() };
         }
         values
     }

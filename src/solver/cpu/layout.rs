@@ -8,30 +8,54 @@ use super::usual;
 use crate::solver::Model;
 use fearless_simd::prelude::*;
 use std::collections::HashMap;
-use std::ops::Range;
 
 pub const NO_PARTICLE: u32 = u32::MAX;
-pub const UNUSUAL: u32 = u32::MAX;
+const NO_BONDS: u32 = u32::MAX;
+/// The classes of a stencil that is wider than the default one.
+pub const WIDE_CLASSES: usize = 7;
 
-/// The bonds of one block at one offset. Lanes that have none hold zeros.
+/// What differs between the lanes of a block's bonds at one offset. Lanes that have no bond hold zeros.
 #[derive(Clone, Copy)]
-#[repr(C)]
-pub struct Bonds<S: Simd> {
+pub struct Weights<S: Simd> {
     /// 1 / |xi|^2.
     pub inverse_square: S::f32s,
     /// Times the sum of two moduli, e |xi|^2 and the deformed bond, this is the force of a slightly stretched bond.
     pub weight: S::f32s,
+}
+
+impl<S: Simd> Weights<S> {
+    /// From the bits of the values.
+    fn new(simd: S, inverse_square: u32, weights: &[u32]) -> Self {
+        let lanes = |bits: &dyn Fn(u32) -> u32| S::f32s::from_fn(simd, |lane| f32::from_bits(bits(weights[lane])));
+        Self {
+            inverse_square: lanes(&|weight| if weight == 0 { 0 } else { inverse_square }),
+            weight: lanes(&|weight| weight),
+        }
+    }
+}
+
+/// The bonds of one block at one offset.
+#[derive(Clone, Copy)]
+pub struct Bonds {
+    /// In the layout's `weights`.
+    pub weights: u32,
     /// In the layout's order of axes.
     pub xi: [f32; 3],
-
     /// From a lane's slot to its neighbour's.
     pub slot_step: i32,
-    /// From the block's place in the ring of forces to where the reactions go.
-    pub ring_step: i32,
+    /// How many rows further on the bonds end, and how many cells further along that row.
+    pub row_step: i32,
+    pub class: u32,
     /// In the stencil.
     pub index: u32,
-    /// In the default stencil, or [`UNUSUAL`] if the stencil is wider than that.
-    pub place: u32,
+}
+
+/// All the bonds of a block.
+pub struct Pattern {
+    pub bonds: Box<[Bonds]>,
+    /// The same bonds for the unrolled kernel: for each of [`usual::ROWS`], a group of the layout's `weights`, or a
+    /// place past their end if that row has no bond.
+    pub groups: [u32; usual::ROWS.len()],
 }
 
 pub struct Layout<S: Simd> {
@@ -41,14 +65,19 @@ pub struct Layout<S: Simd> {
     pub dimension: usize,
     /// Sums of force that a block keeps: one for each distance along the row at which a bond can end.
     pub classes: usize,
-    /// How many blocks a bond can reach backwards and forwards.
+
+    /// Blocks in a row, and rows in a layer.
+    pub columns: usize,
+    pub rows: usize,
+    /// How many rows a bond can reach backwards and forwards, counting on through the layers.
     pub behind: usize,
     pub ahead: usize,
     pub particle_of_slot: Vec<u32>,
     pub slot_of_particle: Vec<u32>,
-    /// Each block's range of `bonds`.
-    pub patterns: Vec<Range<u32>>,
-    pub bonds: Vec<Bonds<S>>,
+    pub pattern_of_block: Vec<u32>,
+    pub patterns: Vec<Pattern>,
+    /// In groups of `classes`, for the bonds that end in one row. Few groups differ, so they stay in the cache.
+    pub weights: Vec<Weights<S>>,
 }
 
 impl<S: Simd> Layout<S> {
@@ -66,68 +95,90 @@ impl<S: Simd> Layout<S> {
             .enumerate()
             .for_each(|(particle, &slot)| particle_of_slot[slot as usize] = particle as u32);
 
-        // Each pair is visited once, from the end that lies earlier in its row.
         let offsets = body.stencil.offsets.iter().map(|offset| axes.map(|axis| offset[axis])).enumerate();
-        let mut half: Vec<_> = offsets.filter(|&(_, [i, j, k])| (i, k, j) > (0, 0, 0)).collect();
+        let mut half: Vec<_> = offsets.filter(|&(_, offset)| usual::is_forward(offset)).collect();
         half.sort_by_key(|&(_, [i, j, k])| (k, j, i));
-        let classes = if half.iter().all(|(_, offset)| offset[0] < 4) { 4 } else { 7 };
-        let dimension = body.grid.dimension;
-        let place = |offset| (0..usual::count(dimension)).position(|place| usual::offset(dimension, place) == offset);
-        let is_usual = half.iter().all(|&(_, offset)| place(offset).is_some());
-        let block_step = |[_, j, k]: [i64; 3]| slot([0, j, k]) / width as i64;
+        let classes = if half.iter().all(|&(_, offset)| usual::has(offset)) { usual::CLASSES } else { WIDE_CLASSES };
+        let row_step = |[_, j, k]: [i64; 3]| j + rows as i64 * k;
         let reach =
-            |sign: i64| half.iter().map(|&(_, offset)| sign * block_step(offset)).max().unwrap_or(0).max(0) as usize;
+            |sign: i64| half.iter().map(|&(_, offset)| sign * row_step(offset)).max().unwrap_or(0).max(0) as usize;
 
-        let (mut patterns, mut bonds, mut known) = (Vec::new(), Vec::new(), HashMap::new());
+        // Patterns and groups are told apart by the bits of their weights.
+        let (mut weights, mut known_groups) = (Vec::new(), HashMap::new());
+        let mut new_pattern = |bits: &[u32]| {
+            let (mut bonds, mut groups) = (Vec::new(), [NO_BONDS; usual::ROWS.len()]);
+            let present = half.iter().zip(bits.chunks(width)).filter(|(_, lanes)| lanes.iter().any(|&bits| bits != 0));
+            for row in present.collect::<Vec<_>>().chunk_by(|((_, a), _), ((_, b), _)| a[1..] == b[1..]) {
+                let mut group = vec![(0, vec![0; width]); classes];
+                for &(&(index, [i, ..]), lanes) in row {
+                    group[i as usize] = ((model.bonds[index].norm_squared().recip() as f32).to_bits(), lanes.to_vec());
+                }
+                let group = *known_groups.entry(group).or_insert_with_key(|group| {
+                    weights
+                        .extend(group.iter().map(|(inverse_square, lanes)| Weights::new(simd, *inverse_square, lanes)));
+                    (weights.len() / classes - 1) as u32
+                });
+                for &(&(index, offset), _) in row {
+                    let class = offset[0] as u32;
+                    bonds.push(Bonds {
+                        weights: group * classes as u32 + class,
+                        xi: offset.map(|cells| cells as f32),
+                        slot_step: slot(offset) as i32,
+                        row_step: row_step(offset) as i32,
+                        class,
+                        index: index as u32,
+                    });
+                    if let Some(place) = usual::ROWS.iter().position(|row| row[..] == offset[1..]) {
+                        groups[place] = group;
+                    }
+                }
+            }
+            Pattern { bonds: bonds.into(), groups }
+        };
+        let (mut pattern_of_block, mut patterns, mut known) = (Vec::new(), Vec::new(), HashMap::new());
         for block in particle_of_slot.chunks(width) {
             let weight = |index: usize, particle: u32| {
                 let other = (particle != NO_PARTICLE).then(|| body.neighbour(particle as usize, index)).flatten();
                 let scale = units.modulus / (4.0 * units.force * model.bonds[index].norm().powi(3));
                 other.map_or(0.0, |other| (model.stiffness(index, particle as usize, other) * scale) as f32)
             };
-            let weights: Vec<u32> = half
+            let bits: Vec<u32> = half
                 .iter()
                 .flat_map(|&(index, _)| block.iter().map(move |&particle| weight(index, particle).to_bits()))
                 .collect();
-            let pattern = known.entry(weights).or_insert_with_key(|weights| {
-                let start = bonds.len() as u32;
-                for (&(index, offset), lanes) in
-                    half.iter().zip(weights.chunks(width)).filter(|(_, lanes)| lanes.iter().any(|&bits| bits != 0))
-                {
-                    let inverse_square = model.bonds[index].norm_squared().recip() as f32;
-                    bonds.push(Bonds {
-                        inverse_square: S::f32s::from_fn(
-                            simd,
-                            |lane| if lanes[lane] == 0 { 0.0 } else { inverse_square },
-                        ),
-                        weight: S::f32s::from_fn(simd, |lane| f32::from_bits(lanes[lane])),
-                        xi: offset.map(|cells| cells as f32),
-
-                        slot_step: slot(offset) as i32,
-                        ring_step: (block_step(offset) * classes + offset[0]) as i32,
-                        index: index as u32,
-                        place: place(offset).filter(|_| is_usual).map_or(UNUSUAL, |place| place as u32),
-                    });
-                }
-                start..bonds.len() as u32
-            });
-            patterns.push(pattern.clone());
+            pattern_of_block.push(*known.entry(bits).or_insert_with_key(|bits| {
+                patterns.push(new_pattern(bits));
+                patterns.len() as u32 - 1
+            }));
         }
-        let (behind, ahead, classes) = (reach(-1), reach(1), classes as usize);
-        Self { simd, axes, dimension, classes, behind, ahead, particle_of_slot, slot_of_particle, patterns, bonds }
+        Self {
+            simd,
+            axes,
+            dimension: body.grid.dimension,
+            classes,
+            columns: row / width,
+            rows,
+            behind: reach(-1),
+            ahead: reach(1),
+            particle_of_slot,
+            slot_of_particle,
+            pattern_of_block,
+            patterns,
+            weights,
+        }
     }
 
     pub fn blocks(&self) -> usize {
-        self.patterns.len()
+        self.pattern_of_block.len()
     }
 
-    pub fn pattern(&self, block: usize) -> &[Bonds<S>] {
-        &self.bonds[self.patterns[block].start as usize..self.patterns[block].end as usize]
+    pub fn bonds(&self, block: usize) -> &[Bonds] {
+        &self.patterns[self.pattern_of_block[block] as usize].bonds
     }
 
     /// The blocks on each side of a thread's own that it must also hold.
     pub fn halo(&self) -> usize {
-        self.behind + self.ahead + 2
+        (self.behind + self.ahead) * self.columns
     }
 }
 

@@ -4,7 +4,7 @@
 
 use super::kernel::{Branch, SMALL, Tracked};
 use super::lanes::Plane;
-use super::layout::{Layout, NO_PARTICLE};
+use super::layout::{Layout, NO_PARTICLE, Weights};
 use crate::grid::Point;
 use crate::material::Properties;
 use crate::solver::rig::Rig;
@@ -12,7 +12,7 @@ use crate::solver::{Model, Sample, Snapshot};
 use fearless_simd::prelude::*;
 use std::ops::Range;
 
-/// Block indices count from the first held block, except in `held`.
+/// Block indices count from the first held block, except in `held`. Each range is of whole rows.
 pub struct Slab<'a, S: Simd> {
     pub layout: &'a Layout<S>,
     model: &'a Model,
@@ -27,6 +27,8 @@ pub struct Slab<'a, S: Simd> {
     pub thresholds: Plane<S>,
     pub ring: Vec<S::f32s>,
     pub ring_mask: usize,
+    /// For each row, the reactions that one column leaves for the next.
+    pub carries: Vec<S::f32s>,
     pub branch: Branch,
     pub tracker: Tracker<'a, S>,
     /// Each held probe and its slot; then the same for the owned ones.
@@ -44,11 +46,6 @@ pub struct Tracker<'a, S: Simd> {
 
 impl<S: Simd> Tracker<'_, S> {
     #[inline(always)]
-    pub fn follows(&self, index: usize) -> bool {
-        self.blocks[index].is_some()
-    }
-
-    #[inline(always)]
     pub fn states(&mut self, index: usize) -> Option<&mut [Tracked<S>]> {
         self.blocks[index].as_deref_mut()
     }
@@ -56,10 +53,10 @@ impl<S: Simd> Tracker<'_, S> {
     /// Starts to follow the slab's block `index`, which is the layout's `block`.
     #[cold]
     #[inline(never)]
-    pub fn begin(&mut self, index: usize, block: usize) {
+    pub fn begin(&mut self, index: usize, block: usize) -> &mut [Tracked<S>] {
         let (layout, width, unit) = (self.layout, S::f32s::LEN, self.model.units().modulus);
-        let mut states = Vec::with_capacity(layout.pattern(block).len());
-        for bonds in layout.pattern(block) {
+        let mut states = Vec::with_capacity(layout.bonds(block).len());
+        for bonds in layout.bonds(block) {
             let (zero, one) = (S::f32s::splat(layout.simd, 0.0), S::f32s::splat(layout.simd, 1.0));
             let mut state = Tracked::<S> {
                 stiffness: zero,
@@ -69,19 +66,19 @@ impl<S: Simd> Tracker<'_, S> {
                 inverse_span: one,
                 intact: zero,
             };
-            for lane in (0..width).filter(|&lane| bonds.weight[lane] != 0.0) {
+            let Weights { inverse_square, weight } = layout.weights[bonds.weights as usize];
+            for lane in (0..width).filter(|&lane| weight[lane] != 0.0) {
                 let slot = block * width + lane;
                 let end = |slot: usize| &self.properties[layout.particle_of_slot[slot] as usize];
                 let bond = end(slot).mean(end(slot.wrapping_add_signed(bonds.slot_step as isize)));
                 let (onset, span) = self.model.constants.law.range(&bond);
-                state.intact[lane] =
-                    bonds.weight[lane] / bonds.inverse_square[lane] * (2.0 * bond.modulus / unit) as f32;
+                state.intact[lane] = weight[lane] / inverse_square[lane] * (2.0 * bond.modulus / unit) as f32;
                 state.threshold[lane] = SMALL.min((onset * (2.0 + onset)) as f32);
                 (state.onset[lane], state.inverse_span[lane]) = (onset as f32, span.recip() as f32);
             }
             states.push(Tracked { stiffness: state.intact, largest: state.onset, ..state });
         }
-        self.blocks[index] = Some(states.into());
+        self.blocks[index].insert(states.into())
     }
 }
 
@@ -111,7 +108,7 @@ impl<'a, S: Simd> Slab<'a, S> {
                 Plane::new(simd, if axis < layout.dimension { held.len() + 2 } else { 0 }, |_| 0.0)
             })
         };
-        let ring = ((layout.behind + layout.ahead + 2).min(held.len()) * layout.classes).next_power_of_two();
+        let ring = (layout.behind + layout.ahead + 1).min(held.len() / layout.columns).next_power_of_two();
         let probes = |blocks: &Range<usize>| {
             let slots =
                 model.rigging.probes.iter().map(|&particle| layout.slot_of_particle[particle] as usize).enumerate();
@@ -123,16 +120,16 @@ impl<'a, S: Simd> Slab<'a, S> {
         Self {
             layout,
             model,
-            // A block's force also takes the last lanes of the two blocks before it.
-            pulled: local(widened(layout.ahead + 2, layout.behind)),
+            pulled: local(widened(layout.ahead * layout.columns, layout.behind * layout.columns)),
             owned: local(owned.clone()),
             displacements: at_rest(),
             velocities: at_rest(),
             moduli: plane(0.0, &|particle| (sample.properties[particle].modulus / units.modulus) as f32),
             inverse_masses: plane(0.0, &|particle| (units.mass / model.mass(particle)) as f32),
             thresholds: plane(SMALL, &|particle| thresholds[particle].min(SMALL)),
-            ring: vec![S::f32s::splat(simd, 0.0); ring * layout.dimension],
+            ring: vec![S::f32s::splat(simd, 0.0); ring * layout.classes * layout.dimension],
             ring_mask: ring - 1,
+            carries: vec![S::f32s::splat(simd, 0.0); held.len() / layout.columns * layout.classes * layout.dimension],
             branch: model.constants.law.softening.into(),
             tracker: Tracker { layout, model, properties: &sample.properties, blocks: vec![None; held.len()] },
             held_probes: probes(&held),
@@ -198,7 +195,7 @@ impl<'a, S: Simd> Slab<'a, S> {
             snapshot.displacements[particle as usize] = self.read(&self.displacements, slot, units.length);
             snapshot.velocities[particle as usize] = self.read(&self.velocities, slot, units.length / units.time);
             let states =
-                self.layout.pattern(self.held.start + block).iter().zip(self.tracker.blocks[block].iter().flatten());
+                self.layout.bonds(self.held.start + block).iter().zip(self.tracker.blocks[block].iter().flatten());
             for (bonds, state) in states.filter(|(_, state)| state.largest[lane] > state.onset[lane]) {
                 snapshot.soften(self.model, particle as usize, bonds.index as usize, state.largest[lane]);
             }

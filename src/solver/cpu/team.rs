@@ -66,7 +66,7 @@ impl<'a, S: Simd> Team<'a, S> {
             kick: (schedule.kick(index) / unit) as f32,
             drift: (schedule.time_step / unit) as f32,
         };
-        let edge = |member: usize| member * layout.blocks() / threads;
+        let edge = |member: usize| member * (layout.blocks() / layout.columns) / threads * layout.columns;
         let member = |index: usize| Member {
             slab: Slab::new(layout, model, sample, &thresholds, edge(index)..edge(index + 1)),
             rig: Rig::new(model, *schedule, super::NAME),
