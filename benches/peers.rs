@@ -12,7 +12,7 @@ const CASES: [(&str, &str); 7] = [
     ("level 2", "--backend cpu --threads 1 --level 2 --samples 6"),
     ("level 2", "configs/quickstart.json --backend cpu --threads 2 --level 2 --samples 12"),
     ("level 1", "--backend reference --level 1"),
-    ("level 2", "configs/paper_notched.json --backend gpu --level 2 --samples 3"),
+    ("level 2", "configs/paper_notched.json --backend gpu --level 2 --samples 6"),
     ("level 4", "configs/paper_notched.json --backend cpu --threads 1 --level 4 --samples 1"),
     ("level 4", "configs/paper_notched.json --backend cpu --threads 2 --level 4 --samples 1"),
     ("3D", "configs/beam_3d.json --backend cpu --threads 1 --level 1 --samples 1"),

@@ -7,10 +7,11 @@ const SMALL = 0.03;
 
 // This invocation's particle.
 var<private> sample: u32;
+var<private> site: vec2u;
 var<private> particle: u32;
 var<private> own: State;
 var<private> own_fullness: f32;
-var<private> material: Material;
+var<private> watch: Watch;
 var<private> force: vec3f;
 
 struct Deformed {
@@ -26,15 +27,19 @@ fn body_word(plane: u32, step: u32) -> u32 {
     return body[plane * CELL_COUNT + particle - sample * CELL_COUNT + step];
 }
 
+fn steps(bond: Bond) -> vec2u {
+    return bitcast<vec2u>(vec2i(bond.column_step, bond.row_step));
+}
+
 fn deform(bond: Bond, linked: bool) -> Deformed {
     // A missing bond reads the particle itself, and so has no stretch.
-    let step = select(0u, bitcast<u32>(bond.cell_step), linked);
-    let other = state_of(particle + step);
-    let eta = displacement(other) - displacement(own);
-    let moduli = own.plane.z + other.plane.z;
+    let step = select(vec2u(0u), steps(bond), linked);
+    let other = state_at(site + step);
+    let eta = other.displacement - own.displacement;
+    let moduli = own.modulus + other.modulus;
     var stiffness = bond.stiffness * moduli;
     if SURFACE_CORRECTION {
-        stiffness *= 2.0 / (own_fullness + bitcast<f32>(body_word(0u, step)));
+        stiffness *= 2.0 / (own_fullness + bitcast<f32>(body_word(0u, particle_at(step))));
     }
     return Deformed(bond.xi + eta, dot(eta, 2.0 * bond.xi + eta) * bond.inverse_square, stiffness, 0.5 * moduli);
 }
@@ -42,7 +47,7 @@ fn deform(bond: Bond, linked: bool) -> Deformed {
 // Adds the bond's force if it is surely intact. Otherwise gives its flag.
 fn intact(at_rest: Bond, flag: u32, links: u32, known: u32) -> u32 {
     let bond = deform(at_rest, (links & flag) != 0u);
-    let doubtful = (known & flag) != 0u || bond.e > min(material.threshold, SMALL) || bond.e < -SMALL;
+    let doubtful = (known & flag) != 0u || bond.e > min(watch.threshold, SMALL) || bond.e < -SMALL;
     force += select(bond.stiffness * bond.e * (0.5 + bond.e * (0.3125 * bond.e - 0.375)), 0.0, doubtful) * bond.bond;
     return select(0u, flag, doubtful);
 }
@@ -69,12 +74,12 @@ fn integrity(range: vec2f, largest: f32) -> f32 {
 
 // Where the particle's history starts in `softened`.
 fn history() -> u32 {
-    return (sample * model.softened_capacity + material.place - 1u) * (WORD_COUNT + STENCIL_COUNT);
+    return (sample * model.softened_capacity + watch.place - 1u) * (WORD_COUNT + STENCIL_COUNT);
 }
 
 // The flags of the bonds in one word that have softened.
 fn known_in(word: u32) -> u32 {
-    if material.place == 0u {
+    if watch.place == 0u {
         return 0u;
     }
     return softened[history() + word];
@@ -87,9 +92,9 @@ fn soften(word: u32, marked: u32, known: u32) {
         let bit = firstTrailingBit(left);
         let index = 32u * word + bit;
         let bond = deform(stencil[index], true);
-        let other = particle + bitcast<u32>(stencil[index].cell_step);
-        let strength = 0.5 * (material.strength + materials[other].strength);
-        let range = softening_range(bond.modulus, strength, 0.5 * (material.toughness + materials[other].toughness));
+        let near = materials[particle];
+        let far = materials[particle_at(site + steps(stencil[index]))];
+        let range = softening_range(bond.modulus, 0.5 * (near.strength + far.strength), 0.5 * (near.toughness + far.toughness));
         let ratio = sqrt(max(1.0 + bond.e, 1e-12));
         let stretch = bond.e / (1.0 + ratio);
         var largest = range.x;
@@ -98,10 +103,10 @@ fn soften(word: u32, marked: u32, known: u32) {
         }
         if stretch > largest {
             largest = stretch;
-            if material.place == 0u {
+            if watch.place == 0u {
                 // `loads` sees the count pass the capacity, and ends the sample.
-                material.place = min(atomicAdd(&samples[sample].softened_count, 1u) + 1u, model.softened_capacity);
-                materials[particle].place = material.place;
+                watch.place = min(atomicAdd(&samples[sample].softened_count, 1u) + 1u, model.softened_capacity);
+                watches[particle].place = watch.place;
                 for (var cleared = 0u; cleared < WORD_COUNT; cleared++) {
                     softened[history() + cleared] = 0u;
                 }
@@ -137,7 +142,7 @@ fn usual_bond(i: i32, j: i32, k: i32) {
     let square = i * i + j * j + k * k;
     if square > 0 && square <= 9 {
         let stiffness = model.usual_stiffness[square / 4][square % 4];
-        let bond = Bond(vec3f(vec3i(i, j, k)), 1.0 / f32(square), stiffness, i + COLUMNS * (j + ROWS * k));
+        let bond = Bond(vec3f(vec3i(i, j, k)), 1.0 / f32(square), stiffness, i, j + ROWS * k);
         let word = next_index / 32u;
         all_marked[word] |= intact(bond, 1u << (next_index % 32u), all_links[word], all_known[word]);
         next_index++;
@@ -189,13 +194,14 @@ fn gather_usual_stencil() {
 
 @compute @workgroup_size(GROUP_SIZE)
 fn bond_force(@builtin(global_invocation_id) id: vec3u) {
-    particle = id.x + id.y * model.row_length;
+    site = site_of_invocation(id);
+    particle = particle_at(site);
     sample = particle / CELL_COUNT;
     if sample >= arrayLength(&samples) || samples[sample].status != RUNNING {
         return;
     }
-    own = state_of(particle);
-    material = materials[particle];
+    own = state_at(site);
+    watch = watches[particle];
     if SURFACE_CORRECTION {
         own_fullness = bitcast<f32>(body_word(0u, 0u));
     }
@@ -205,5 +211,5 @@ fn bond_force(@builtin(global_invocation_id) id: vec3u) {
     } else {
         gather_any_stencil();
     }
-    forces[particle] = vec4f(force, 0.0);
+    set_force(particle, force);
 }

@@ -49,7 +49,7 @@ fn path(sample: u32, actuator: Actuator, step: u32) -> f32 {
 fn apply(sample: u32, actuator: Actuator, member: Entry, now: f32, next: f32, mean: f32, kick: f32) -> vec2f {
     let particle = sample * CELL_COUNT + member.cell;
     let along = actuator.direction;
-    let moved_by = displacement(state_of(particle));
+    let moved_by = displacement_of(particle);
     var push = vec3f(0.0);
     var distance = next - now;
     if actuator.action == BEARING {
@@ -62,16 +62,16 @@ fn apply(sample: u32, actuator: Actuator, member: Entry, now: f32, next: f32, me
         let overlap = max(-excess, 0.0) / (actuator.reach + length(lever));
         push = vec3f(normalize(lever) * (actuator.stiffness * overlap), 0.0);
     } else {
-        let velocity = velocities[particle];
+        let velocity = velocity_of(particle);
         let response = kick * velocity.w;
         let before = dot(along, velocity.xyz);
-        let free = samples[sample].keep * before + response * dot(along, forces[particle].xyz);
+        let free = samples[sample].keep * before + response * dot(along, force_on(particle));
         let needed = (next - dot(along, moved_by)) / samples[sample].time_step;
         let force = select((needed - free) / response, member.values.x * now, actuator.action == FORCE);
         push = along * force;
         distance = 0.5 * kick * (before + free + response * force);
     }
-    forces[particle] += vec4f(push, 0.0);
+    set_force(particle, force_on(particle) + push);
     return dot(push, along) * vec2f(1.0, distance);
 }
 
@@ -80,7 +80,7 @@ fn read_gauges(sample: u32) -> vec4f {
     for (var gauge = 0u; gauge < 4u; gauge++) {
         for (var index = 0u; index < model.gauge_term_count[gauge]; index++) {
             let term = entries[model.first_gauge_term[gauge] + index];
-            readings[gauge] += dot(term.values, displacement(state_of(sample * CELL_COUNT + term.cell)));
+            readings[gauge] += dot(term.values, displacement_of(sample * CELL_COUNT + term.cell));
         }
     }
     return readings;
@@ -134,7 +134,7 @@ fn loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) l
         if actuator.action == BEARING || actuator.action == FORCE {
             for (var at = lane; at < actuator.member_count; at += GROUP_SIZE) {
                 let member = entries[actuator.first_member + at];
-                mean += member.values.x * dot(actuator.direction, displacement(state_of(first + member.cell)));
+                mean += member.values.x * dot(actuator.direction, displacement_of(first + member.cell));
             }
             mean = total(lane, vec2f(mean, 0.0), actuator.member_count).x;
         }
@@ -159,7 +159,7 @@ fn loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) l
     if ends_window {
         let stride = GROUP_SIZE * (1u + CELL_COUNT / (GROUP_SIZE * MOST_TURNS));
         for (var cell = lane; cell < CELL_COUNT; cell += stride) {
-            let velocity = velocities[first + cell];
+            let velocity = velocity_of(first + cell);
             kinetic_energy += 0.5 * dot(velocity.xyz, velocity.xyz) / velocity.w;
         }
         kinetic_energy = total(lane, vec2f(kinetic_energy, 0.0), GROUP_SIZE).x;

@@ -2,14 +2,16 @@
 // Lengths are in spacings, times in stable steps, masses in particle masses and moduli in the mean modulus.
 
 override DIMENSION: u32;
-override COLUMNS: i32;
+override COLUMNS: u32;
 override ROWS: i32;
 override CELL_COUNT: u32;
+override STRIP_ROWS: u32;
 override STENCIL_COUNT: u32;
 override SURFACE_CORRECTION: bool;
 override WORD_COUNT: u32 = (STENCIL_COUNT + 31u) / 32u;
 
 const GROUP_SIZE = 64u;
+const BAND_ROWS = 4u;
 const RECORD_COUNT = 16u;
 
 const RUNNING = 1u;
@@ -65,7 +67,9 @@ struct Bond {
     inverse_square: f32,
     // Times the sum of two moduli, s / (1 + s) and the deformed bond, this is the force.
     stiffness: f32,
-    cell_step: i32,
+    // A step in rows counts on through the layers.
+    column_step: i32,
+    row_step: i32,
 }
 
 // A member of an actuator (a weight; or, under a roller, its lever and |lever|^2 - reach^2), a term of a gauge (a
@@ -76,17 +80,20 @@ struct Entry {
     start: f32,
 }
 
-// All that a bond reads of its far end. A 2D bond needs only the first member.
+// All that a bond reads of its far end: one texel.
 struct State {
-    // The displacement along x and y, then the modulus.
-    plane: vec3f,
-    z: f32,
+    displacement: vec3f,
+    modulus: f32,
 }
 
 struct Material {
     strength: f32,
     // G_F over gamma.
     toughness: f32,
+}
+
+// What a particle needs at every step to know whether its bonds are intact.
+struct Watch {
     // No bond of the particle softens below this e.
     threshold: f32,
     // 1 more than its place in `softened`, or 0 while it has none.
@@ -130,22 +137,70 @@ struct Sample {
 // Planes of `CELL_COUNT` words: the neighbourhood's fullness, then the neighbour list as bits.
 @group(0) @binding(2) var<storage, read> body: array<u32>;
 @group(0) @binding(3) var<storage, read> entries: array<Entry>;
-@group(0) @binding(4) var<storage, read_write> samples: array<Sample>;
-// These four hold each cell of each sample. A velocity's w is the inverse mass.
-@group(0) @binding(5) var<storage, read_write> states: array<State>;
-@group(0) @binding(6) var<storage, read_write> velocities: array<vec4f>;
-@group(0) @binding(7) var<storage, read_write> forces: array<vec4f>;
-@group(0) @binding(8) var<storage, read_write> materials: array<Material>;
+// These two hold each cell of each sample.
+@group(0) @binding(4) var<storage, read> materials: array<Material>;
+@group(0) @binding(5) var<storage, read_write> watches: array<Watch>;
+// These two hold two planes for each sample, so that 2D moves few bytes for z: (x, y), then z and a second value. That of
+// a velocity is the inverse mass.
+@group(0) @binding(6) var<storage, read_write> velocities: array<vec2f>;
+@group(0) @binding(7) var<storage, read_write> forces: array<vec2f>;
+@group(0) @binding(8) var<storage, read_write> samples: array<Sample>;
 // For each particle that has a softened bond: a bit for each such bond, then every bond's largest stretch.
 @group(0) @binding(9) var<storage, read_write> softened: array<u32>;
+// The states before and after the step, laid out by src/solver/gpu/states.rs.
+@group(0) @binding(10) var states: texture_storage_2d<rgba32float, read>;
+@group(0) @binding(11) var next_states: texture_storage_2d<rgba32float, write>;
 
-fn state_of(particle: u32) -> State {
-    if DIMENSION == 3u {
-        return states[particle];
-    }
-    return State(states[particle].plane, 0.0);
+// A site is a particle's column, and its row among those of all layers and samples.
+fn particle_at(site: vec2u) -> u32 {
+    return site.x + COLUMNS * site.y;
 }
 
-fn displacement(state: State) -> vec3f {
-    return vec3f(state.plane.xy, state.z);
+// Invocations fill bands of rows column by column. A workgroup then covers a tile, whose bonds share their far ends,
+// and no lane is lost at the end of a row.
+fn site_of_invocation(id: vec3u) -> vec2u {
+    let index = id.x + id.y * model.row_length;
+    let across = index / BAND_ROWS;
+    return vec2u(across % COLUMNS, across / COLUMNS * BAND_ROWS + index % BAND_ROWS);
+}
+
+fn texel(site: vec2u) -> vec2u {
+    return vec2u(site.x + COLUMNS * (site.y / STRIP_ROWS), site.y % STRIP_ROWS);
+}
+
+fn state_at(site: vec2u) -> State {
+    let state = textureLoad(states, texel(site));
+    return State(vec3f(state.xy, select(0.0, state.z, DIMENSION == 3u)), state.w);
+}
+
+fn displacement_of(particle: u32) -> vec3f {
+    return state_at(vec2u(particle % COLUMNS, particle / COLUMNS)).displacement;
+}
+
+fn in_plane(plane: u32, particle: u32) -> u32 {
+    return particle + (particle / CELL_COUNT + plane) * CELL_COUNT;
+}
+
+// Its w is the inverse mass.
+fn velocity_of(particle: u32) -> vec4f {
+    let xy = velocities[in_plane(0u, particle)];
+    if DIMENSION == 3u {
+        return vec4f(xy, velocities[in_plane(1u, particle)]);
+    }
+    return vec4f(xy, 0.0, velocities[in_plane(1u, particle)].y);
+}
+
+fn force_on(particle: u32) -> vec3f {
+    let xy = forces[in_plane(0u, particle)];
+    if DIMENSION == 3u {
+        return vec3f(xy, forces[in_plane(1u, particle)].x);
+    }
+    return vec3f(xy, 0.0);
+}
+
+fn set_force(particle: u32, force: vec3f) {
+    forces[in_plane(0u, particle)] = force.xy;
+    if DIMENSION == 3u {
+        forces[in_plane(1u, particle)] = vec2f(force.z, 0.0);
+    }
 }

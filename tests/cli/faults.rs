@@ -17,6 +17,7 @@ pub fn trials() -> Vec<Trial> {
 pub fn gpu_trials() -> Vec<Trial> {
     crate::trials![
         device_faults_and_small_limits_change_no_digit,
+        rows_that_cross_a_texture_s_edge_change_no_digit,
         a_device_that_keeps_failing_is_given_up,
         the_gpu_sees_a_blow_up
     ]
@@ -92,6 +93,23 @@ fn device_faults_and_small_limits_change_no_digit() {
         assert_eq!(digits(result), expected, "{fault}");
     }
     fails(&mut with_faults(&sandbox, "gpu_binding=2000", &format!("{line} --out tight")), 1, "too large for");
+}
+
+fn rows_that_cross_a_texture_s_edge_change_no_digit() {
+    // 14 columns and 40 rows: a texture of 64 holds six samples in four strips, and one of 32 holds one sample in two.
+    let tall = "--set specimen.length=140mm --set specimen.span=100mm --set specimen.depth=400mm --backend gpu";
+    let sandbox = Sandbox::new();
+    for (command, side) in [("run", 64), ("simulate", 32)] {
+        let line = format!("{command} {TINY} {tall}");
+        let wrapped =
+            json(&mut with_faults(&sandbox, &format!("gpu_texture={side}"), &format!("{line} --out wrapped")));
+        assert_eq!(digits(wrapped), digits(sandbox.json(&line)), "{command}");
+    }
+    fails(
+        &mut with_faults(&sandbox, "gpu_texture=16", &format!("simulate {TINY} {tall}")),
+        1,
+        "does not fit in a texture",
+    );
 }
 
 fn a_device_that_keeps_failing_is_given_up() {

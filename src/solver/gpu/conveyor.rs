@@ -97,12 +97,14 @@ impl<'a> Conveyor<'a> {
         if steps == 0 {
             return Ok(false);
         }
-        let (kernels, device) = (&self.kernels, self.kernels.device);
+        let (device, kernels) = (self.kernels.device, &mut self.kernels);
         let mut encoder = device.device.create_command_encoder(&Default::default());
         kernels.record(&mut encoder.begin_compute_pass(&Default::default()), last + 1, steps);
         let staging =
             self.spare.pop().unwrap_or_else(|| device.buffer(kernels.samples.size(), wgpu::BufferUsages::MAP_READ));
-        let download = device.submit(encoder, &kernels.samples, staging)?;
+        let download = device.submit(encoder, staging, |encoder, staging| {
+            encoder.copy_buffer_to_buffer(&kernels.samples, 0, staging, 0, None);
+        })?;
         self.occupants.iter_mut().flatten().for_each(|occupant| occupant.submitted += steps);
         let expected = self
             .occupants

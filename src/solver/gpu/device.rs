@@ -85,6 +85,11 @@ impl Adapter {
         own.min(faults::injected("gpu_binding").unwrap_or(u64::MAX))
     }
 
+    /// Texels along one side of a texture. It is a power of two, so that the kernels divide by it with a shift.
+    pub fn texture_limit(&self) -> usize {
+        1 << faults::injected("gpu_texture").unwrap_or(self.0.limits().max_texture_dimension_2d.into()).max(1).ilog2()
+    }
+
     /// Workgroups along one dimension of a dispatch.
     pub fn group_limit(&self) -> u32 {
         faults::injected("gpu_groups")
@@ -132,12 +137,12 @@ impl Device {
         self.device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
     }
 
-    /// Submits `encoder`'s work, followed by a copy of `source` into `staging`.
+    /// Submits `encoder`'s work, followed by what `fill` records to fill `staging`.
     pub fn submit(
         &self,
         mut encoder: wgpu::CommandEncoder,
-        source: &wgpu::Buffer,
         staging: wgpu::Buffer,
+        fill: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
     ) -> Result<Download, Fault> {
         static COUNT: AtomicU64 = AtomicU64::new(1);
         let count = COUNT.fetch_add(1, Ordering::Relaxed);
@@ -149,7 +154,7 @@ impl Device {
         {
             self.device.destroy();
         }
-        encoder.copy_buffer_to_buffer(source, 0, &staging, 0, staging.size());
+        fill(&mut encoder, &staging);
         let commands = encoder.finish();
         self.check()?;
         let submission = self.queue.submit([commands]);
@@ -157,6 +162,17 @@ impl Device {
         staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result)));
         self.check()?;
         Ok(Download { buffer: staging, submission, mapped })
+    }
+
+    /// Gives the `bytes` that `fill` copies into a buffer.
+    pub fn read<T: bytemuck::Pod>(
+        &self,
+        bytes: u64,
+        fill: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
+    ) -> Result<Vec<T>, Fault> {
+        let (encoder, staging) =
+            (self.device.create_command_encoder(&Default::default()), self.buffer(bytes, wgpu::BufferUsages::MAP_READ));
+        Ok(self.receive(self.submit(encoder, staging, fill)?)?.0)
     }
 
     /// Waits for a download. Gives its contents, and its buffer for another use.

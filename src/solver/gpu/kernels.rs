@@ -1,14 +1,15 @@
 //! The buffers of a number of slots, each of which holds one sample, bound to the kernels.
 
 use super::device::{Device, Fault};
-use super::layout::{self, GROUP_SIZE, Packed};
+use super::layout::{self, BAND_ROWS, GROUP_SIZE, Packed};
 use super::pipelines::Shape;
+use super::states::States;
 use crate::grid::Point;
 use crate::solver::{Model, Snapshot};
 use bytemuck::{bytes_of, cast_slice};
 use wgpu::BufferUsages;
 
-/// A cell's bytes in each of the four particle buffers.
+/// A cell's bytes in the largest particle buffers.
 const CELL_BYTES: u64 = 16;
 
 pub struct Kernels<'a> {
@@ -17,10 +18,12 @@ pub struct Kernels<'a> {
     pub slots: usize,
     pub samples: wgpu::Buffer,
     pipelines: [wgpu::ComputePipeline; 3],
-    bindings: wgpu::BindGroup,
-    states: wgpu::Buffer,
+    /// One for each turn of `states`.
+    bindings: [wgpu::BindGroup; 2],
+    states: States,
     velocities: wgpu::Buffer,
     materials: wgpu::Buffer,
+    watches: wgpu::Buffer,
     softened: wgpu::Buffer,
 }
 
@@ -40,9 +43,14 @@ impl<'a> Kernels<'a> {
                 "one sample needs a buffer of {needed} bytes, and the adapter allows {limit}"
             )));
         }
+        let in_textures = States::most_slots(device, &model.body.grid) as u64;
+        if in_textures == 0 {
+            let side = device.adapter.texture_limit();
+            return Err(Fault::TooLarge(format!("one sample does not fit in a texture of {side} by {side}")));
+        }
         // Every particle has room for a history, unless even a single sample is too large for that.
         let fitting = limit / (cells * history_bytes).max(size_of::<layout::Sample>() as u64);
-        let slots = (wanted as u64).min(fitting).min(groups.into()).max(1);
+        let slots = (wanted as u64).min(fitting).min(in_textures).min(groups.into()).max(1);
         let capacity = cells.min(limit / history_bytes);
         (packed.softened_capacity, packed.row_length) = (capacity as u32, groups * GROUP_SIZE);
 
@@ -57,26 +65,31 @@ impl<'a> Kernels<'a> {
             filled(cast_slice(&layout::stencil(model)), BufferUsages::UNIFORM),
             filled(cast_slice(&body), BufferUsages::STORAGE),
             filled(cast_slice(&entries), BufferUsages::STORAGE),
+            per_slot(size_of::<layout::Material>() as u64 * cells),
+            per_slot(size_of::<layout::Watch>() as u64 * cells),
+            per_slot(CELL_BYTES * cells),
+            per_slot(CELL_BYTES * cells),
             per_slot(size_of::<layout::Sample>() as u64),
-            per_slot(CELL_BYTES * cells),
-            per_slot(CELL_BYTES * cells),
-            per_slot(CELL_BYTES * cells),
-            per_slot(CELL_BYTES * cells),
             per_slot(capacity * history_bytes),
         ];
+        let states = States::new(device, &model.body.grid, slots as usize);
         device.check()?;
-        let (group_layout, pipelines) = device.pipelines.get(&device.device, Shape::of(model));
-        let entries: Vec<_> = (0..)
-            .zip(&buffers)
-            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
-            .collect();
-        let bindings = device.device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
-            layout: &group_layout,
-            entries: &entries,
+        let (group_layout, pipelines) =
+            device.pipelines.get(&device.device, Shape::of(model, device.adapter.texture_limit()));
+        let views = states.views();
+        let bindings = [0, 1].map(|turn| {
+            let textures = [&views[turn], &views[1 - turn]].map(wgpu::BindingResource::TextureView);
+            let resources = buffers.iter().map(wgpu::Buffer::as_entire_binding).chain(textures);
+            let entries: Vec<_> =
+                (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+            device.device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: None,
+                layout: &group_layout,
+                entries: &entries,
+            })
         });
         device.check()?;
-        let [.., samples, states, velocities, _, materials, softened] = buffers;
+        let [.., materials, watches, velocities, _, samples, softened] = buffers;
         Ok(Self {
             device,
             model,
@@ -87,6 +100,7 @@ impl<'a> Kernels<'a> {
             states,
             velocities,
             materials,
+            watches,
             softened,
         })
     }
@@ -95,18 +109,20 @@ impl<'a> Kernels<'a> {
     pub fn load(&self, slot: usize, sample: &Packed) {
         let write = |buffer, bytes: &[u8]| self.device.queue.write_buffer(buffer, (slot * bytes.len()) as u64, bytes);
         write(&self.samples, bytes_of(&sample.state));
-        write(&self.states, cast_slice(&sample.states));
+        self.states.write(self.device, slot, &sample.states);
         write(&self.velocities, cast_slice(&sample.velocities));
         write(&self.materials, cast_slice(&sample.materials));
+        write(&self.watches, cast_slice(&sample.watches));
     }
 
     /// Records `steps` steps of the first `slots` slots.
-    pub fn record(&self, pass: &mut wgpu::ComputePass, slots: usize, steps: u32) {
-        let (groups, row) =
-            (((slots * self.model.body.grid.cells()) as u32).div_ceil(GROUP_SIZE), self.device.adapter.group_limit());
+    pub fn record(&mut self, pass: &mut wgpu::ComputePass, slots: usize, steps: u32) {
+        let [columns, rows, layers] = self.model.body.grid.counts;
+        let invocations = columns * (slots * rows * layers).next_multiple_of(BAND_ROWS);
+        let (groups, row) = ((invocations as u32).div_ceil(GROUP_SIZE), self.device.adapter.group_limit());
         let particles = (groups.min(row), groups.div_ceil(row));
-        pass.set_bind_group(0, &self.bindings, &[]);
         for _ in 0..steps {
+            pass.set_bind_group(0, &self.bindings[self.states.take_turn()], &[]);
             for (pipeline, (x, y)) in self.pipelines.iter().zip([particles, (slots as u32, 1), particles]) {
                 pass.set_pipeline(pipeline);
                 pass.dispatch_workgroups(x, y, 1);
@@ -114,36 +130,33 @@ impl<'a> Kernels<'a> {
         }
     }
 
-    fn read<T: bytemuck::Pod>(&self, buffer: &wgpu::Buffer, bytes: usize) -> Result<Vec<T>, Fault> {
-        let (device, staging) = (self.device, self.device.buffer(bytes.max(4) as u64, BufferUsages::MAP_READ));
-        Ok(device
-            .receive(device.submit(device.device.create_command_encoder(&Default::default()), buffer, staging)?)?
-            .0)
+    /// The first `count` values.
+    fn read<T: bytemuck::Pod>(&self, buffer: &wgpu::Buffer, count: usize) -> Result<Vec<T>, Fault> {
+        self.device.read((count.max(1) * size_of::<T>()) as u64, |encoder, staging| {
+            encoder.copy_buffer_to_buffer(buffer, 0, staging, 0, staging.size())
+        })
     }
 
     /// Of the first slot.
     pub fn snapshot(&self) -> Result<Snapshot, Fault> {
         let (body, units) = (&self.model.body, self.model.units());
-        let (bytes, words) = (CELL_BYTES as usize * body.grid.cells(), body.stencil.words());
-        let vectors = |buffer, places: [usize; 3], unit: f64| {
-            let values: Vec<[f32; 4]> = self.read(buffer, bytes)?;
-            Ok::<_, Fault>(
-                body.cells
-                    .iter()
-                    .map(|&cell| Point::from_fn(|axis, _| unit * f64::from(values[cell as usize][places[axis]])))
-                    .collect(),
-            )
+        let (cells, words) = (body.grid.cells(), body.stencil.words());
+        let (states, velocities) =
+            (self.states.read(self.device)?, self.read::<[f32; 2]>(&self.velocities, 2 * cells)?);
+        let vectors = |of_cell: &dyn Fn(usize) -> [f32; 3], unit: f64| {
+            body.cells.iter().map(|&cell| unit * Point::from(of_cell(cell as usize).map(f64::from))).collect()
         };
-        let (displacements, velocities) = (
-            vectors(&self.states, [0, 1, 3], units.length)?,
-            vectors(&self.velocities, [0, 1, 2], units.length / units.time)?,
+        let displacements = vectors(&|cell| states[cell].displacement, units.length);
+        let velocities = vectors(
+            &|cell| std::array::from_fn(|axis| velocities[cell + axis / 2 * cells][axis % 2]),
+            units.length / units.time,
         );
         let mut snapshot = Snapshot { displacements, velocities, ..Snapshot::default() };
-        let (materials, size) = (self.read::<layout::Material>(&self.materials, bytes)?, words + body.stencil.len());
-        let places = materials.iter().map(|material| material.place as usize).max().unwrap_or(0);
-        let softened: Vec<u32> = self.read(&self.softened, 4 * places * size)?;
+        let (watches, size) = (self.read::<layout::Watch>(&self.watches, cells)?, words + body.stencil.len());
+        let places = watches.iter().map(|watch| watch.place as usize).max().unwrap_or(0);
+        let softened: Vec<u32> = self.read(&self.softened, places * size)?;
         for (particle, &cell) in body.cells.iter().enumerate() {
-            let Some(place) = (materials[cell as usize].place as usize).checked_sub(1) else { continue };
+            let Some(place) = (watches[cell as usize].place as usize).checked_sub(1) else { continue };
             let (flags, largest) = softened[place * size..][..size].split_at(words);
             for index in (0..largest.len()).filter(|index| flags[index / 32] >> (index % 32) & 1 == 1) {
                 snapshot.soften(self.model, particle, index, f32::from_bits(largest[index]));

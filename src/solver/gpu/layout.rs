@@ -7,6 +7,7 @@ use crate::solver::{self, Status};
 use bytemuck::{Pod, Zeroable};
 
 pub const GROUP_SIZE: u32 = 64;
+pub const BAND_ROWS: usize = 4;
 pub const RECORD_COUNT: usize = 16;
 pub const STENCIL_CAPACITY: usize = 1280;
 pub const OVERFLOWED: u32 = 5;
@@ -61,9 +62,7 @@ twins! {
     struct Bond {
         xi: [f32; 3],
         inverse_square: f32,
-        stiffness: f32,
-        cell_step: i32,
-        padding: [u32; 2],
+        stiffness: f32, column_step: i32, row_step: i32, padding: u32,
     }
     struct Entry {
         values: [f32; 3],
@@ -72,12 +71,13 @@ twins! {
         padding: [u32; 3],
     }
     struct State {
-        plane: [f32; 3],
-        z: f32,
+        displacement: [f32; 3], modulus: f32,
     }
     struct Material {
         strength: f32,
         toughness: f32,
+    }
+    struct Watch {
         threshold: f32,
         place: u32,
     }
@@ -122,7 +122,8 @@ pub fn stencil(model: &solver::Model) -> Vec<Bond> {
     for (index, (bond, xi)) in bonds.iter_mut().zip(&model.bonds).enumerate() {
         (bond.xi, bond.inverse_square) = (narrow(*xi), xi.norm_squared().recip() as f32);
         bond.stiffness = (model.constants.stiffness[index] * units.modulus / (2.0 * units.force * xi.norm())) as f32;
-        bond.cell_step = model.body.cell_steps[index] as i32;
+        let [i, j, k] = model.body.stencil.offsets[index];
+        (bond.column_step, bond.row_step) = (i as i32, (j + model.body.grid.counts[1] as i64 * k) as i32);
     }
     bonds
 }
@@ -208,8 +209,9 @@ pub fn model(model: &solver::Model) -> (Model, Vec<Entry>) {
 pub struct Packed {
     pub state: Sample,
     pub states: Vec<State>,
-    pub velocities: Vec<[f32; 4]>,
+    pub velocities: Vec<[f32; 2]>,
     pub materials: Vec<Material>,
+    pub watches: Vec<Watch>,
 }
 
 impl Packed {
@@ -231,16 +233,18 @@ impl Packed {
             ..Sample::zeroed()
         };
         let (mut states, mut materials) = (vec![State::zeroed(); cells], vec![Material::zeroed(); cells]);
-        let (mut velocities, thresholds) = (vec![[0.0, 0.0, 0.0, 1.0]; cells], model.thresholds(&sample.properties));
+        let (mut watches, thresholds) = (vec![Watch::zeroed(); cells], model.thresholds(&sample.properties));
+        let mut velocities = [vec![[0.0, 0.0]; cells], vec![[0.0, 1.0]; cells]].concat();
         for (particle, own) in sample.properties.iter().enumerate() {
             let cell = model.body.cells[particle] as usize;
             let [modulus, strength, toughness] = [own.modulus, own.strength, own.toughness / model.constants.law.gamma]
                 .map(|value| (value / units.modulus) as f32);
-            states[cell].plane[2] = modulus;
-            velocities[cell][3] = (units.mass / model.mass(particle)) as f32;
-            materials[cell] = Material { strength, toughness, threshold: thresholds[particle], place: 0 };
+            states[cell].modulus = modulus;
+            velocities[cells + cell][1] = (units.mass / model.mass(particle)) as f32;
+            materials[cell] = Material { strength, toughness };
+            watches[cell].threshold = thresholds[particle];
         }
-        Self { state, states, velocities, materials }
+        Self { state, states, velocities, materials, watches }
     }
 }
 

@@ -5,6 +5,7 @@ mod device;
 mod kernels;
 mod layout;
 mod pipelines;
+mod states;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +24,7 @@ use std::sync::{Arc, Mutex, OnceLock, mpsc};
 const NAME: &str = "gpu";
 /// Cells in a full batch: enough to fill a large GPU, or to hide a software adapter's cost per dispatch.
 const HARDWARE_CELLS: usize = 1 << 19;
-const SOFTWARE_CELLS: usize = 1 << 14;
+const SOFTWARE_CELLS: usize = 1 << 15;
 /// Failures with no sample finished between them, after which the device is given up.
 const MOST_FAILURES: usize = 4;
 

@@ -26,21 +26,29 @@ pub struct Shape {
     pub counts: [usize; 3],
     pub stencil: usize,
     pub surface_correction: bool,
+    pub strip_rows: usize,
 }
 
 impl Shape {
-    pub fn of(model: &Model) -> Self {
+    pub fn of(model: &Model, strip_rows: usize) -> Self {
         let (grid, stencil) = (&model.body.grid, model.body.stencil.len());
-        Self { dimension: grid.dimension, counts: grid.counts, stencil, surface_correction: model.fullness.is_some() }
+        Self {
+            dimension: grid.dimension,
+            counts: grid.counts,
+            stencil,
+            surface_correction: model.fullness.is_some(),
+            strip_rows,
+        }
     }
 
     /// The values of the kernels' `override` constants.
-    pub fn constants(&self) -> [(&'static str, f64); 6] {
+    pub fn constants(&self) -> [(&'static str, f64); 7] {
         [
             ("DIMENSION", self.dimension as f64),
             ("COLUMNS", self.counts[0] as f64),
             ("ROWS", self.counts[1] as f64),
             ("CELL_COUNT", self.counts.iter().product::<usize>() as f64),
+            ("STRIP_ROWS", self.strip_rows as f64),
             ("STENCIL_COUNT", self.stencil as f64),
             ("SURFACE_CORRECTION", self.surface_correction.into()),
         ]
@@ -61,15 +69,21 @@ impl Pipelines {
 
 fn compile(device: &wgpu::Device, shape: Shape) -> Compiled {
     let entry = |binding| {
-        let ty = if binding < 2 {
-            wgpu::BufferBindingType::Uniform
-        } else {
-            wgpu::BufferBindingType::Storage { read_only: binding < 4 }
+        let buffer = |ty| wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+        let texture = |access| wgpu::BindingType::StorageTexture {
+            access,
+            format: super::states::FORMAT,
+            view_dimension: wgpu::TextureViewDimension::D2,
         };
-        let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+        let ty = match binding {
+            0..2 => buffer(wgpu::BufferBindingType::Uniform),
+            2..10 => buffer(wgpu::BufferBindingType::Storage { read_only: binding < 5 }),
+            10 => texture(wgpu::StorageTextureAccess::ReadOnly),
+            _ => texture(wgpu::StorageTextureAccess::WriteOnly),
+        };
         wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
     };
-    let entries: Vec<_> = (0..10).map(entry).collect();
+    let entries: Vec<_> = (0..12).map(entry).collect();
     let group = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
     let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
         bind_group_layouts: &[Some(&group)],

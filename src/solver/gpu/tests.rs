@@ -28,7 +28,7 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     use naga::back::{hlsl, msl, pipeline_constants::process_overrides, spv};
     for (name, source) in SOURCES {
         for (dimension, stencil, surface_correction) in [(2, 28, false), (3, 122, true), (2, 68, false)] {
-            let constants = Shape { dimension, counts: [35, 10, 1], stencil, surface_correction }
+            let constants = Shape { dimension, counts: [35, 10, 1], stencil, surface_correction, strip_rows: 8192 }
                 .constants()
                 .map(|(name, value)| (name.to_string(), value));
             let (module, info) = compile(source);
