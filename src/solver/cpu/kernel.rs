@@ -5,48 +5,15 @@
 //! row adds to the r-th of a block's sums at its own lane, so every access to the ring is aligned. The sums are moved
 //! into place once, when the block is integrated. No bond leads to an earlier column, which has already moved.
 
-use super::lanes::{Planes, exp2, shifted};
+use super::lanes::{Planes, prefetch, shifted};
 use super::layout::{Bonds, Pattern, WIDE_CLASSES, Weights};
 use super::slab::Slab;
+use super::tracker::{Branch, SMALL, Tracked};
 use super::usual::{self, unrolled};
-use crate::material::Softening;
 use fearless_simd::prelude::*;
 
-/// While |e| is below this, s / (1 + s) is taken as e / 2, which is right to 0.075 % at worst and needs no root.
-/// e itself is exact, so rotations of any size give no force.
-pub const SMALL: f32 = 1e-3;
-
-/// The state of the bonds of one block at one offset. A block gets these when one of its bonds nears softening.
-#[derive(Clone, Copy)]
-#[repr(C)]
-pub struct Tracked<S: Simd> {
-    /// `intact` times 1 - d.
-    pub stiffness: S::f32s,
-    /// Up to this e nothing changes and the short cut holds.
-    pub threshold: S::f32s,
-    /// The largest stretch so far, and at least `onset`.
-    pub largest: S::f32s,
-    pub onset: S::f32s,
-    /// 1 / (sc - s0).
-    pub inverse_span: S::f32s,
-    pub intact: S::f32s,
-}
-
-/// [`Softening`] in f32, with the decay as a power of 2.
-#[derive(Clone, Copy)]
-pub struct Branch {
-    weight: f32,
-    exponent: f32,
-    kink: f32,
-    lines: [[f32; 2]; 2],
-}
-
-impl From<Softening> for Branch {
-    fn from(Softening { weight, decay, kink, lines }: Softening) -> Self {
-        let (exponent, lines) = (-decay * std::f64::consts::LOG2_E, lines.map(|line| line.map(|value| value as f32)));
-        Self { weight: weight as f32, exponent: exponent as f32, kink: kink as f32, lines }
-    }
-}
+/// About this many cells fit the second-level cache.
+const CACHED_CELLS: usize = 10_000;
 
 /// v = keep v + kick a, then u = u + drift v.
 #[derive(Clone, Copy)]
@@ -154,17 +121,17 @@ impl<S: Simd, const D: usize, const N: usize, const C: usize> Block<'_, S, D, N,
     }
 
     #[inline(always)]
-    fn tracked(&mut self, pattern: &Pattern, states: &mut [Tracked<S>], branch: &Branch) {
-        for (bonds, state) in pattern.bonds.iter().zip(states) {
+    fn tracked(&mut self, pattern: &Pattern, tracked: &mut Tracked<S>, branch: &Branch) {
+        for ((bonds, spring), damage) in pattern.bonds.iter().zip(&mut tracked.springs).zip(&mut tracked.damage) {
             let (growth, deformed) = self.deform::<false>(&self.far_ends(bonds), bonds.xi);
             let e = growth * self.weights[bonds.weights as usize].inverse_square;
-            let scale = if (e.simd_gt(state.threshold) | e.simd_lt(-SMALL)).any_true() {
+            let scale = if (e.simd_gt(spring.threshold) | e.simd_lt(-SMALL)).any_true() {
                 let ratio = (e + 1.0).max(1e-12).sqrt();
                 let inverse = S::f32s::splat(self.simd, 1.0) / ratio.mul_add(ratio, ratio);
-                state.soften(self.simd, e * ratio * inverse, branch);
-                (e + e) * inverse * state.stiffness
+                *spring = damage.soften(self.simd, e * ratio * inverse, branch);
+                (e + e) * inverse * spring.stiffness
             } else {
-                e * state.stiffness
+                e * spring.stiffness
             };
             self.pull(bonds.row_step as isize, bonds.class as usize, scale, deformed);
         }
@@ -177,22 +144,6 @@ impl<S: Simd, const D: usize, const N: usize, const C: usize> Block<'_, S, D, N,
         for axis in 0..D {
             sums[axis] += self.force[axis];
         }
-    }
-}
-
-impl<S: Simd> Tracked<S> {
-    #[inline(always)]
-    fn soften(&mut self, simd: S, stretch: S::f32s, branch: &Branch) {
-        let splat = |value| S::f32s::splat(simd, value);
-        let largest = self.largest.max(stretch);
-        let z = ((largest - self.onset) * self.inverse_span).min(1.0);
-        let [[first, steep], [second, shallow]] = branch.lines;
-        let line = z.simd_lt(branch.kink).select(z.mul_add(-steep, first), z.mul_add(-shallow, second));
-        let force = exp2::<S>(z * branch.exponent).mul_add(branch.weight, line);
-        let holds = z.simd_lt(1.0);
-        self.largest = largest;
-        self.stiffness = holds.select(self.intact * self.onset / largest * force, splat(0.0));
-        self.threshold = holds.select((largest * (largest + 2.0)).min(SMALL), splat(f32::MAX));
     }
 }
 
@@ -227,8 +178,23 @@ impl<S: Simd> Slab<'_, S> {
                 let (rows, rows_in_layer) = (carries.len(), layout.rows);
                 let (patterns, pattern_of_block) = (&layout.patterns[..], &layout.pattern_of_block[held.clone()]);
 
+                let large = blocks * S::f32s::LEN > CACHED_CELLS;
+
                 for column in 0..columns {
                     for row in 0..rows + lag {
+                        if large {
+                            // The processor's own prefetcher does not follow a column.
+                            let (next, far) =
+                                ((row + 2) * columns + column, (row + layout.ahead + 4) * columns + column + 1);
+                            for axis in 0..D {
+                                prefetch(displacements[axis], far);
+                                prefetch(velocities[axis], next);
+                            }
+                            prefetch(moduli, far);
+                            prefetch(inverse_masses, next);
+                            prefetch(thresholds, next + 2 * columns);
+                            prefetch(&tracker.blocks, next + 2 * columns);
+                        }
                         if pulled.contains(&row) {
                             let index = row * columns + column;
                             let pattern = &patterns[pattern_of_block[index] as usize];
@@ -238,8 +204,8 @@ impl<S: Simd> Slab<'_, S> {
                             let (own, force, most) = (planes.load(slot, 0), [zero; D], S::u32s::splat(simd, 0));
                             let mut block =
                                 Block { simd, planes, weights, ring, ring_mask, slot, row, own, force, most };
-                            if let Some(states) = tracker.states(index) {
-                                block.tracked(pattern, states, &self.branch);
+                            if let Some(tracked) = &mut tracker.blocks[index] {
+                                block.tracked(pattern, tracked, &self.branch);
                             } else {
                                 if const { C == usual::CLASSES } {
                                     block.usual_intact(pattern, columns, rows_in_layer);

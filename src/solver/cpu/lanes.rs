@@ -49,6 +49,19 @@ impl<'a, S: Simd, const N: usize> Planes<'a, S, N> {
     }
 }
 
+/// Asks for `values[index]` to be brought into the cache, if there is one.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T], index: usize) {
+    let address = values.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch reads nothing, whatever its address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// `current` moved up by one lane, with the last lane of `before` in the first.
 #[inline(always)]
 pub fn shifted<S: Simd>(before: S::f32s, current: S::f32s) -> S::f32s {

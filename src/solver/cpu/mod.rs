@@ -5,6 +5,7 @@ mod lanes;
 mod layout;
 mod slab;
 mod team;
+mod tracker;
 mod usual;
 
 use super::{Backend, Batch, Model, Run, Sample, Simulation};

@@ -2,11 +2,11 @@
 //!
 //! Bonds near the edge are computed by both threads, in the same order, so no digit depends on where the edge lies.
 
-use super::kernel::{Branch, SMALL, Tracked};
 use super::lanes::Plane;
-use super::layout::{Layout, NO_PARTICLE, Weights};
+use super::layout::{Layout, NO_PARTICLE};
+use super::tracker::{Branch, SMALL, Tracker};
 use crate::grid::Point;
-use crate::material::Properties;
+
 use crate::solver::rig::Rig;
 use crate::solver::{Model, Sample, Snapshot};
 use fearless_simd::prelude::*;
@@ -34,52 +34,6 @@ pub struct Slab<'a, S: Simd> {
     /// Each held probe and its slot; then the same for the owned ones.
     held_probes: Vec<(usize, usize)>,
     owned_probes: Vec<(usize, usize)>,
-}
-
-/// The states of the blocks whose bonds are followed one by one.
-pub struct Tracker<'a, S: Simd> {
-    layout: &'a Layout<S>,
-    model: &'a Model,
-    properties: &'a [Properties],
-    blocks: Vec<Option<Box<[Tracked<S>]>>>,
-}
-
-impl<S: Simd> Tracker<'_, S> {
-    #[inline(always)]
-    pub fn states(&mut self, index: usize) -> Option<&mut [Tracked<S>]> {
-        self.blocks[index].as_deref_mut()
-    }
-
-    /// Starts to follow the slab's block `index`, which is the layout's `block`.
-    #[cold]
-    #[inline(never)]
-    pub fn begin(&mut self, index: usize, block: usize) -> &mut [Tracked<S>] {
-        let (layout, width, unit) = (self.layout, S::f32s::LEN, self.model.units().modulus);
-        let mut states = Vec::with_capacity(layout.bonds(block).len());
-        for bonds in layout.bonds(block) {
-            let (zero, one) = (S::f32s::splat(layout.simd, 0.0), S::f32s::splat(layout.simd, 1.0));
-            let mut state = Tracked::<S> {
-                stiffness: zero,
-                threshold: one,
-                largest: one,
-                onset: one,
-                inverse_span: one,
-                intact: zero,
-            };
-            let Weights { inverse_square, weight } = layout.weights[bonds.weights as usize];
-            for lane in (0..width).filter(|&lane| weight[lane] != 0.0) {
-                let slot = block * width + lane;
-                let end = |slot: usize| &self.properties[layout.particle_of_slot[slot] as usize];
-                let bond = end(slot).mean(end(slot.wrapping_add_signed(bonds.slot_step as isize)));
-                let (onset, span) = self.model.constants.law.range(&bond);
-                state.intact[lane] = weight[lane] / inverse_square[lane] * (2.0 * bond.modulus / unit) as f32;
-                state.threshold[lane] = SMALL.min((onset * (2.0 + onset)) as f32);
-                (state.onset[lane], state.inverse_span[lane]) = (onset as f32, span.recip() as f32);
-            }
-            states.push(Tracked { stiffness: state.intact, largest: state.onset, ..state });
-        }
-        self.blocks[index].insert(states.into())
-    }
 }
 
 impl<'a, S: Simd> Slab<'a, S> {
@@ -131,7 +85,7 @@ impl<'a, S: Simd> Slab<'a, S> {
             ring_mask: ring - 1,
             carries: vec![S::f32s::splat(simd, 0.0); held.len() / layout.columns * layout.classes * layout.dimension],
             branch: model.constants.law.softening.into(),
-            tracker: Tracker { layout, model, properties: &sample.properties, blocks: vec![None; held.len()] },
+            tracker: Tracker::new(layout, model, &sample.properties, held.len()),
             held_probes: probes(&held),
             owned_probes: probes(&owned),
             held,
@@ -194,8 +148,11 @@ impl<'a, S: Simd> Slab<'a, S> {
             }
             snapshot.displacements[particle as usize] = self.read(&self.displacements, slot, units.length);
             snapshot.velocities[particle as usize] = self.read(&self.velocities, slot, units.length / units.time);
-            let states =
-                self.layout.bonds(self.held.start + block).iter().zip(self.tracker.blocks[block].iter().flatten());
+            let states = self
+                .layout
+                .bonds(self.held.start + block)
+                .iter()
+                .zip(self.tracker.blocks[block].iter().flat_map(|tracked| &tracked.damage));
             for (bonds, state) in states.filter(|(_, state)| state.largest[lane] > state.onset[lane]) {
                 snapshot.soften(self.model, particle as usize, bonds.index as usize, state.largest[lane]);
             }
