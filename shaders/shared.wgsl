@@ -147,8 +147,7 @@ struct Sample {
 @group(0) @binding(8) var<storage, read_write> samples: array<Sample>;
 // For each particle that has a softened bond: a bit for each such bond, then every bond's largest stretch.
 @group(0) @binding(9) var<storage, read_write> softened: array<u32>;
-// The states before and after the step, laid out by src/solver/gpu/states.rs.
-@group(0) @binding(10) var states: texture_storage_2d<rgba32float, read>;
+// The states after the step, laid out by src/solver/gpu/states.rs. `read_texel` gives those before it.
 @group(0) @binding(11) var next_states: texture_storage_2d<rgba32float, write>;
 
 // A site is a particle's column, and its row among those of all layers and samples.
@@ -169,7 +168,7 @@ fn texel(site: vec2u) -> vec2u {
 }
 
 fn state_at(site: vec2u) -> State {
-    let state = textureLoad(states, texel(site));
+    let state = read_texel(texel(site));
     return State(vec3f(state.xy, select(0.0, state.z, DIMENSION == 3u)), state.w);
 }
 

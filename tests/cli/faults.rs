@@ -86,6 +86,7 @@ fn device_faults_and_small_limits_change_no_digit() {
         ("gpu_memory=100000", true),
         ("gpu_binding=90000", false),
         ("gpu_groups=7", false),
+        ("gpu_sampled=1", false),
     ];
     for (fault, noted) in faults {
         let result = json(&mut with_faults(&sandbox, fault, &format!("{line} --out {fault}")));

@@ -4,7 +4,7 @@ use super::device::{Download, Fault};
 use super::kernels::Kernels;
 use super::layout::{self, OVERFLOWED, Packed, RECORD_COUNT};
 use crate::interrupt;
-use crate::solver::{History, Status};
+use crate::solver::{History, Snapshot, Status};
 use std::collections::VecDeque;
 use std::time::Instant;
 
@@ -24,6 +24,8 @@ struct Occupant {
 struct Submission {
     download: Download,
     steps: u32,
+    /// The texture that its last step writes.
+    texture: usize,
     /// For each slot, its job and the step that it must have reached.
     expected: Vec<Option<(usize, u32)>>,
 }
@@ -36,6 +38,8 @@ pub struct Conveyor<'a> {
     /// The steps that fit in a submission, by the pace so far.
     pace: u32,
     last_event: Instant,
+    /// That of the last submission that was checked. A later one may yet be dropped.
+    checked_texture: usize,
     /// Steps of one slot that were dispatched, and those of them that moved a running sample.
     pub dispatched: u64,
     pub live: u64,
@@ -51,6 +55,7 @@ impl<'a> Conveyor<'a> {
             spare: Vec::new(),
             pace: 1,
             last_event: Instant::now(),
+            checked_texture: 0,
             dispatched: 0,
             live: 0,
         }
@@ -72,6 +77,11 @@ impl<'a> Conveyor<'a> {
 
     pub fn history(&self, slot: usize) -> Option<&History> {
         self.occupants[slot].as_ref().map(|occupant| &occupant.history)
+    }
+
+    /// Of the first slot.
+    pub fn snapshot(&self) -> Result<Snapshot, Fault> {
+        self.kernels.snapshot(self.checked_texture)
     }
 
     /// Submits more steps, taking no sample past step `until`, and reads the oldest submission back. Gives the samples
@@ -111,7 +121,7 @@ impl<'a> Conveyor<'a> {
             .iter()
             .map(|slot| slot.as_ref().map(|occupant| (occupant.job, occupant.submitted)))
             .collect();
-        self.in_flight.push_back(Submission { download, steps, expected });
+        self.in_flight.push_back(Submission { download, steps, texture: self.kernels.states.current, expected });
         self.dispatched += (last as u64 + 1) * u64::from(steps);
         Ok(true)
     }
@@ -119,6 +129,7 @@ impl<'a> Conveyor<'a> {
     fn receive(&mut self, submission: Submission) -> Result<Vec<(usize, History)>, Fault> {
         let (states, staging) = self.kernels.device.receive::<layout::Sample>(submission.download)?;
         self.spare.push(staging);
+        self.checked_texture = submission.texture;
         let seconds = std::mem::replace(&mut self.last_event, Instant::now()).elapsed().as_secs_f64();
         self.pace =
             ((f64::from(submission.steps) * SUBMISSION_SECONDS / seconds) as u32).clamp(1, (2 * self.pace).min(1000));

@@ -90,6 +90,11 @@ impl Adapter {
         1 << faults::injected("gpu_texture").unwrap_or(self.0.limits().max_texture_dimension_2d.into()).max(1).ilog2()
     }
 
+    /// Whether the kernels read the states through `shaders/states_sampled.wgsl`.
+    pub fn samples_states(&self) -> bool {
+        self.0.get_info().backend != wgpu::Backend::Vulkan || faults::injected("gpu_sampled").is_some()
+    }
+
     /// Workgroups along one dimension of a dispatch.
     pub fn group_limit(&self) -> u32 {
         faults::injected("gpu_groups")

@@ -20,7 +20,7 @@ pub struct Kernels<'a> {
     pipelines: [wgpu::ComputePipeline; 3],
     /// One for each turn of `states`.
     bindings: [wgpu::BindGroup; 2],
-    states: States,
+    pub states: States,
     velocities: wgpu::Buffer,
     materials: wgpu::Buffer,
     watches: wgpu::Buffer,
@@ -74,8 +74,7 @@ impl<'a> Kernels<'a> {
         ];
         let states = States::new(device, &model.body.grid, slots as usize);
         device.check()?;
-        let (group_layout, pipelines) =
-            device.pipelines.get(&device.device, Shape::of(model, device.adapter.texture_limit()));
+        let (group_layout, pipelines) = device.pipelines.get(&device.device, Shape::of(model, &device.adapter));
         let views = states.views();
         let bindings = [0, 1].map(|turn| {
             let textures = [&views[turn], &views[1 - turn]].map(wgpu::BindingResource::TextureView);
@@ -137,12 +136,12 @@ impl<'a> Kernels<'a> {
         })
     }
 
-    /// Of the first slot.
-    pub fn snapshot(&self) -> Result<Snapshot, Fault> {
+    /// Of the first slot, with its states from the given texture.
+    pub fn snapshot(&self, texture: usize) -> Result<Snapshot, Fault> {
         let (body, units) = (&self.model.body, self.model.units());
         let (cells, words) = (body.grid.cells(), body.stencil.words());
         let (states, velocities) =
-            (self.states.read(self.device)?, self.read::<[f32; 2]>(&self.velocities, 2 * cells)?);
+            (self.states.read(self.device, texture)?, self.read::<[f32; 2]>(&self.velocities, 2 * cells)?);
         let vectors = |of_cell: &dyn Fn(usize) -> [f32; 3], unit: f64| {
             body.cells.iter().map(|&cell| unit * Point::from(of_cell(cell as usize).map(f64::from))).collect()
         };

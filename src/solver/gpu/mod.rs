@@ -208,7 +208,7 @@ impl Simulation for Single<'_> {
     }
 
     fn snapshot(&mut self) -> Result<Snapshot> {
-        self.conveyor.kernels.snapshot().map_err(|fault| self.keep(fault))
+        self.conveyor.snapshot().map_err(|fault| self.keep(fault))
     }
 }
 

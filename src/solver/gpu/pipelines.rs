@@ -1,23 +1,15 @@
 //! The kernels, compiled once for each shape of lattice.
 
+use super::device::Adapter;
 use crate::solver::Model;
 use std::collections::HashMap;
 use std::sync::Mutex;
 
-macro_rules! kernel {
+macro_rules! shader {
     ($name:literal) => {
-        (
-            $name,
-            concat!(
-                include_str!("../../../shaders/shared.wgsl"),
-                include_str!(concat!("../../../shaders/", $name, ".wgsl"))
-            ),
-        )
+        include_str!(concat!("../../../shaders/", $name, ".wgsl"))
     };
 }
-
-/// Each kernel's entry point and source, in the order of a step.
-pub const SOURCES: [(&str, &str); 3] = [kernel!("bond_force"), kernel!("loads"), kernel!("integrate")];
 
 /// All that is compiled into the kernels.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -27,18 +19,27 @@ pub struct Shape {
     pub stencil: usize,
     pub surface_correction: bool,
     pub strip_rows: usize,
+    pub samples_states: bool,
 }
 
 impl Shape {
-    pub fn of(model: &Model, strip_rows: usize) -> Self {
+    pub fn of(model: &Model, adapter: &Adapter) -> Self {
         let (grid, stencil) = (&model.body.grid, model.body.stencil.len());
         Self {
             dimension: grid.dimension,
             counts: grid.counts,
             stencil,
             surface_correction: model.fullness.is_some(),
-            strip_rows,
+            strip_rows: adapter.texture_limit(),
+            samples_states: adapter.samples_states(),
         }
+    }
+
+    /// Each kernel's entry point and source, in the order of a step.
+    pub fn sources(&self) -> [(&'static str, String); 3] {
+        let states = if self.samples_states { shader!("states_sampled") } else { shader!("states_stored") };
+        [("bond_force", shader!("bond_force")), ("loads", shader!("loads")), ("integrate", shader!("integrate"))]
+            .map(|(name, kernel)| (name, [shader!("shared"), states, kernel].concat()))
     }
 
     /// The values of the kernels' `override` constants.
@@ -78,6 +79,11 @@ fn compile(device: &wgpu::Device, shape: Shape) -> Compiled {
         let ty = match binding {
             0..2 => buffer(wgpu::BufferBindingType::Uniform),
             2..10 => buffer(wgpu::BufferBindingType::Storage { read_only: binding < 5 }),
+            10 if shape.samples_states => wgpu::BindingType::Texture {
+                sample_type: wgpu::TextureSampleType::Float { filterable: false },
+                view_dimension: wgpu::TextureViewDimension::D2,
+                multisampled: false,
+            },
             10 => texture(wgpu::StorageTextureAccess::ReadOnly),
             _ => texture(wgpu::StorageTextureAccess::WriteOnly),
         };
@@ -90,7 +96,7 @@ fn compile(device: &wgpu::Device, shape: Shape) -> Compiled {
         ..Default::default()
     });
     let constants = shape.constants();
-    let pipelines = SOURCES.map(|(name, source)| {
+    let pipelines = shape.sources().map(|(name, source)| {
         let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
             label: Some(name),
             source: wgpu::ShaderSource::Wgsl(source.into()),

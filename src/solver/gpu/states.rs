@@ -12,7 +12,7 @@ pub const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba32Float;
 pub struct States {
     textures: [wgpu::Texture; 2],
     /// The texture that the next step reads. It writes the other.
-    current: usize,
+    pub current: usize,
     columns: usize,
     rows_in_slot: usize,
     strip_rows: usize,
@@ -36,7 +36,10 @@ impl States {
             sample_count: 1,
             dimension: wgpu::TextureDimension::D2,
             format: FORMAT,
-            usage: wgpu::TextureUsages::STORAGE_BINDING | wgpu::TextureUsages::COPY_DST | wgpu::TextureUsages::COPY_SRC,
+            usage: wgpu::TextureUsages::STORAGE_BINDING
+                | wgpu::TextureUsages::TEXTURE_BINDING
+                | wgpu::TextureUsages::COPY_DST
+                | wgpu::TextureUsages::COPY_SRC,
             view_formats: &[],
             texture_binding_view_dimension: None,
         };
@@ -59,32 +62,33 @@ impl States {
         1 - self.current
     }
 
-    /// A slot's rows in each strip that it crosses, and where they start in the current texture.
-    fn pieces(&self, slot: usize) -> impl Iterator<Item = (Range<usize>, wgpu::TexelCopyTextureInfo<'_>)> {
+    /// A slot's rows in each strip that it crosses, and where they start in a texture.
+    fn pieces(
+        &self,
+        texture: usize,
+        slot: usize,
+    ) -> impl Iterator<Item = (Range<usize>, wgpu::TexelCopyTextureInfo<'_>)> {
         let (first, end) = (slot * self.rows_in_slot, (slot + 1) * self.rows_in_slot);
         (first / self.strip_rows..end.div_ceil(self.strip_rows)).map(move |strip| {
             let (from, to) = (first.max(strip * self.strip_rows), end.min((strip + 1) * self.strip_rows));
             let origin = wgpu::Origin3d { x: (strip * self.columns) as u32, y: (from % self.strip_rows) as u32, z: 0 };
-            (
-                from - first..to - first,
-                wgpu::TexelCopyTextureInfo { origin, ..self.textures[self.current].as_image_copy() },
-            )
+            (from - first..to - first, wgpu::TexelCopyTextureInfo { origin, ..self.textures[texture].as_image_copy() })
         })
     }
 
     /// Takes effect with the next submission.
     pub fn write(&self, device: &Device, slot: usize, states: &[State]) {
-        for (rows, place) in self.pieces(slot) {
+        for (rows, place) in self.pieces(self.current, slot) {
             let texels = bytemuck::cast_slice(&states[rows.start * self.columns..rows.end * self.columns]);
             device.queue.write_texture(place, texels, in_rows(self.columns), extent(self.columns, rows.len()));
         }
     }
 
     /// Of the first slot.
-    pub fn read(&self, device: &Device) -> Result<Vec<State>, Fault> {
+    pub fn read(&self, device: &Device, texture: usize) -> Result<Vec<State>, Fault> {
         let padded = self.columns.next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT as usize / size_of::<State>());
         let mut states = Vec::with_capacity(self.columns * self.rows_in_slot);
-        for (rows, place) in self.pieces(0) {
+        for (rows, place) in self.pieces(texture, 0) {
             let bytes = (rows.len() * padded * size_of::<State>()) as u64;
             let texels: Vec<State> = device.read(bytes, |encoder, buffer| {
                 let target = wgpu::TexelCopyBufferInfo { buffer, layout: in_rows(padded) };
