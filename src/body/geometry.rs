@@ -20,6 +20,8 @@ pub struct Geometry {
     /// A flat outline, drawn out through the thickness.
     extruded: bool,
     regions: Vec<Solid>,
+    /// How many of them the config gives. The rest are a preset's grips.
+    own_regions: usize,
     loaded: Vec<Option<Solid>>,
 }
 
@@ -41,17 +43,19 @@ impl Geometry {
         if !size.iter().all(|extent| (1e-7..=1e4).contains(extent)) {
             refuse!("specimen.shape: has no volume, or is over 10 km long. Check its sizes and its unit");
         }
+        let least = size.rows(0, dimension).min();
         let spacing = model.spacing.unwrap_or_else(|| {
-            let depth = size.rows(0, dimension).min().max(0.5 * size.y.min(size.x));
+            let depth = least.max(0.5 * size.y.min(size.x));
             let depth = if size.y <= size.x && size.y <= 2.0 * depth { size.y } else { depth };
             let correlation =
                 config.spec.field.as_ref().map_or(f64::INFINITY, |field| field.covariance.lengths().shortest());
-            tidy(depth / (2.0 * depth / correlation - 1e-6).ceil().max(10.0))
+            tidy(depth / (2.0 * depth / correlation.min(least) - 1e-6).ceil().max(10.0))
         });
         let counts = [0, 1, 2].map(|axis| if axis < dimension { (size[axis] / spacing - 1e-4).ceil() } else { 1.0 });
         check_cells(counts.iter().product(), 0)?;
-        if size.rows(0, dimension).min() < 1.5 * spacing {
-            let (spacing, least) = (LENGTH.show(spacing, 4), LENGTH.show(size.rows(0, dimension).min(), 4));
+        // A cell counts when its centre is inside, and not just on the face.
+        if least < 1.501 * spacing {
+            let (spacing, least) = (LENGTH.show(spacing, 4), LENGTH.show(least, 4));
             refuse!("model.spacing: {spacing} leaves fewer than two particles across {least}. Make it finer");
         }
         // A cell that the horizon only clips has a share in it too, unless the micromodulus is zero there.
@@ -66,6 +70,7 @@ impl Geometry {
             stencil: Stencil::new(dimension, model.horizon_ratio + if clipped { 0.5 - 1e-6 } else { 0.0 }),
             regions: regions.collect::<Result<_>>()?,
             loaded: part.loads.iter().enumerate().map(loaded).collect::<Result<_>>()?,
+            own_regions: config.spec.regions.len(),
             part: part.clone(),
             size,
             shape,
@@ -109,8 +114,13 @@ impl Geometry {
         for (at, (region, solid)) in self.part.regions.iter().zip(&self.regions).enumerate() {
             let members = body.select(solid).map_err(|error| error.within(format!("regions[{at}].shape")))?.members;
             if members.is_empty() {
+                let name = if at < self.own_regions {
+                    format!("regions[{at}]")
+                } else {
+                    "a grip (specimen.grip_length)".into()
+                };
                 body.warnings.push(format!(
-                    "regions[{at}] catches no particle on level {level}. Enlarge it, or make model.spacing finer"
+                    "{name} catches no particle on level {level}. Enlarge it, or make model.spacing finer"
                 ));
             }
             for (particle, _) in members {

@@ -28,7 +28,10 @@ pub fn all(body: &Body, shape: &Solid, size: Point, level: usize) -> Vec<String>
             "notches[{at}] cuts no bond on level {level}. Check where it lies, or make model.spacing finer"
         ));
     }
-    if let Some(at) = empty_hole(body, shape).or_else(|| bridged_gap(body, shape)) {
+    if let Some(at) = stray_hole(shape) {
+        let [x, y] = [at.x, at.y].map(|along| LENGTH.show(along, 3));
+        warnings.push(format!("specimen.shape: the shape around x = {x}, y = {y} lies outside the one that it is taken from. Check its place and its unit"));
+    } else if let Some(at) = empty_hole(body, shape).or_else(|| bridged_gap(body, shape)) {
         let [x, y] = [at.x, at.y].map(|along| LENGTH.show(along, 3));
         warnings.push(format!(
             "level {level} misses a gap or a hole near x = {x}, y = {y}, and takes it as solid. Give a thin cut under \
@@ -38,17 +41,28 @@ pub fn all(body: &Body, shape: &Solid, size: Point, level: usize) -> Vec<String>
     warnings
 }
 
-/// The middle of a subtracted shape that holds no cell.
-fn empty_hole(body: &Body, shape: &Solid) -> Option<Point> {
+/// The middle of the first subtracted shape that `is_wanted`, given the shape that it is taken from and itself.
+fn find_hole(shape: &Solid, is_wanted: &dyn Fn(&Solid, &Solid) -> bool) -> Option<Point> {
     match shape {
-        Solid::Union(parts) => parts.iter().find_map(|part| empty_hole(body, part)),
+        Solid::Union(parts) => parts.iter().find_map(|part| find_hole(part, is_wanted)),
         Solid::Difference(parts) => {
-            let empty =
-                parts[1..].iter().find(|hole| hole.fill(&body.grid).is_ok_and(|inside| !inside.contains(&true)));
-            empty.map(Solid::bounds).map(|(low, high)| 0.5 * (low + high)).or_else(|| empty_hole(body, &parts[0]))
+            let hole = parts[1..].iter().find(|hole| is_wanted(&parts[0], hole));
+            hole.map(Solid::bounds).map(|(low, high)| 0.5 * (low + high)).or_else(|| find_hole(&parts[0], is_wanted))
         }
         _ => None,
     }
+}
+
+fn stray_hole(shape: &Solid) -> Option<Point> {
+    find_hole(shape, &|whole, hole| {
+        let ((low, high), (from, to)) = (whole.bounds(), hole.bounds());
+        (0..3).any(|axis| from[axis] > high[axis] || to[axis] < low[axis])
+    })
+}
+
+/// One that holds no cell.
+fn empty_hole(body: &Body, shape: &Solid) -> Option<Point> {
+    find_hole(shape, &|_, hole| hole.fill(&body.grid).is_ok_and(|inside| !inside.contains(&true)))
 }
 
 /// A particle from which a sheet of the shortest bonds crosses empty space, as a finer lattice sees it. A single such

@@ -63,6 +63,22 @@ fn a_cut_thinner_than_the_spacing_gets_a_warning() {
 }
 
 #[test]
+fn a_hole_outside_the_body_is_not_blamed_on_the_lattice() {
+    let hole = r#"{"type": "cylinder", "center": [1, 0.05], "radius": 0.02}"#;
+    assert!(plate(hole, "[]", 0).warnings[0].contains("x = 1 m, y = 50 mm lies outside"));
+}
+
+#[test]
+fn every_body_has_two_particles_across() {
+    let thin = |thickness, spacing| {
+        body(&[("model.analysis", "3d"), ("specimen.thickness", thickness), ("model.spacing", spacing)], 0)
+    };
+    assert!(thin("15 mm", "10 mm").is_err_and(|error| error.to_string().contains("fewer than two particles")));
+    assert_eq!(thin("16 mm", "10 mm").unwrap().particles(), 35 * 10 * 2);
+    assert_eq!(thin("10 mm", "null").unwrap().particles(), 70 * 20 * 2);
+}
+
+#[test]
 fn no_bond_survives_at_the_joint_of_two_notches() {
     let bonds =
         |notches: &str, level| body(&[("specimen.notch_depth", "0"), ("notches", notches)], level).unwrap().bonds;

@@ -31,7 +31,7 @@ struct State {
 
 impl Progress {
     pub fn new() -> Self {
-        let style = ProgressStyle::with_template("{spinner} [{bar:30}] {wide_msg}")
+        let style = ProgressStyle::with_template("{spinner} [{bar:16}] {wide_msg}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = ProgressBar::new(BAR_LENGTH).with_style(style.progress_chars("=> "));
         Self {
@@ -69,10 +69,8 @@ impl Observer for Progress {
         (state.ended, state.spent, state.left) = (state.ended + 1, state.spent + cost, (state.left - cost).max(0.0));
         let seconds = state.started.map_or(0.0, |started| started.elapsed().as_secs_f64()) * state.left / state.spent;
         let left = HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
-        let message = format!(
-            "{} of {} simulations, on level {level}; about {left} left for the levels so far",
-            state.ended, state.planned
-        );
+        // With the bar, this fits 80 columns.
+        let message = format!("{} of {}, on level {level}; this round ends in {left}", state.ended, state.planned);
         if !self.bar.is_hidden() {
             self.bar.set_position((BAR_LENGTH as f64 * state.spent / (state.spent + state.left)) as u64);
             self.bar.set_message(message);

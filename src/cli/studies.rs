@@ -72,7 +72,7 @@ pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
     let (folder, sized) = (output.folder(source, "sweep"), !arguments.depths.is_empty());
     let mut cases = sweep::cases(&|values| source.config(values), &arguments.depths, &arguments.vary)?;
     for case in &cases {
-        Study::settings(Method::Multilevel, &case.problem).map_err(|error| error.within(&case.folder))?;
+        Study::settings(Method::Multilevel, &case.problem).map_err(|error| error.within(&case.name))?;
     }
     let (config, count) = (source.config(&cases[0].values)?, cases.len());
     let (quantity, kind) = config.quantities()[config.quantity()?];
@@ -90,7 +90,7 @@ pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
     };
     let executor = launch.executor(solver)?;
     for (number, mut case) in (1..).zip(cases.drain(..)) {
-        say(&format!("case {number} of {count}: {}", case.folder));
+        say(&format!("case {number} of {count}: {}", case.name));
         let own = folder.join(&case.folder);
         case.problem.arguments = if sized {
             format!("{} --depth {}m", source.arguments(&case.values), case.depth())
@@ -98,7 +98,7 @@ pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
             source.arguments(&case.values)
         };
         let summary = complete(&mut case.problem, Method::Multilevel, sized, &*executor, &own)
-            .map_err(|error| error.within(&case.folder))?;
+            .map_err(|error| error.within(&case.name))?;
         sweep.cases.push(CaseResult::new(&case, &summary));
     }
     sweep.fit();

@@ -170,6 +170,9 @@ fn material(key: &str, material: &Material, law: Law) -> Result<()> {
     require!(stretch < 0.1, "{key}.tensile_strength: is over a tenth of Young's modulus. Check the units of both");
     let soft = material.compressive_strength.is_some() && material.youngs_modulus.is_some_and(|modulus| modulus < 1e9);
     require!(!soft, "{key}.youngs_modulus: is below 1 GPa, which no concrete is. Check its unit");
+    // Even with fibres, concrete stays below this. N/mm in place of N/m takes plain concrete above it.
+    let tough = material.compressive_strength.is_some() && material.fracture_energy.is_some_and(|energy| energy > 5e4);
+    require!(!tough, "{key}.fracture_energy: is above 50 kN/m, which no concrete is. Check its unit");
     Ok(())
 }
 

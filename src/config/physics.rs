@@ -31,7 +31,7 @@ pub struct Model {
     /// The kind of analysis.
     pub analysis: Analysis,
     /// Particle spacing on level 0; each level halves it. Default: a whole fraction of the depth, at most a tenth of
-    /// it and half the correlation length.
+    /// it, half the correlation length and half the least dimension.
     #[schemars(with = "Option<Length>")]
     pub spacing: Option<f64>,
     /// The horizon, in spacings.

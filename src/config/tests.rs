@@ -42,6 +42,7 @@ fn errors_give_the_line_the_key_and_the_remedy() {
             "42.3",
             "line 12: material.compressive_strength: a bare 42.3 means 42.3 Pa, which is not plausible. Add the unit",
         ),
+        ("\"42.3 MPa\"", "\"42.3 MPa\", \"fracture_energy\": \"143 N/mm\"", "fracture_energy: is above 50 kN/m"),
         ("\"10 N\"", "\"1,500 N\"", "estimator.sampling_tolerance: \"1,500\" is ambiguous"),
         (
             "\"notch_depth\": \"50 mm\"",

@@ -16,7 +16,7 @@ pub fn cases(sweep: &Sweep) -> Table {
 
     let rows = sweep.cases.iter().map(|case| {
         [
-            case.folder.clone(),
+            case.name.clone(),
             words::with_error(kind, case.mean, case.sampling_error),
             words::optional(kind, case.bias_error, 2),
             if case.converged { "yes" } else { "no" }.into(),
@@ -51,7 +51,13 @@ pub fn fits(sweep: &Sweep) -> Vec<[String; 2]> {
             fit.fit.parameters.iter().map(describe).collect::<Vec<_>>(),
         );
         let name = format!("Type {law}, {} {}", fit.material, fit.series);
-        [name.trim_end().into(), format!("{}; misfit {} %", parameters.join(", "), figures(100.0 * fit.fit.misfit, 2))]
+        let sizes = sweep.cases.iter().filter(|case| case.series == fit.series).count();
+        let misfit = if sizes > fit.fit.parameters.iter().filter(|parameter| !parameter.held).count() {
+            format!("misfit {} %", figures(100.0 * fit.fit.misfit, 2))
+        } else {
+            "too few sizes to test the law".into()
+        };
+        [name.trim_end().into(), format!("{}; {misfit}", parameters.join(", "))]
     };
     sweep.fits.iter().map(row).collect()
 }
@@ -101,7 +107,7 @@ fn by_case(sweep: &Sweep) -> Chart {
     let one = |(index, case): (usize, &CaseResult)| {
         let range = [-1.96, 1.96].map(|errors| (case.mean + errors * case.sampling_error) / factor);
         Series::new(
-            format!("{}: {}", index + 1, case.folder),
+            format!("{}: {}", index + 1, case.name),
             index,
             Style::Dots,
             [[index as f64 + 1.0, case.mean / factor]],
@@ -135,7 +141,7 @@ pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
             case.uniform,
             case.nominal_strength,
         ];
-        std::iter::once(tables::text_cell(&case.folder))
+        std::iter::once(tables::text_cell(&case.name))
             .chain(values.map(|value| value.map_or(String::new(), tables::number)))
             .collect()
     });
@@ -166,13 +172,13 @@ pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
     let warnings = sweep
         .cases
         .iter()
-        .flat_map(|case| case.warnings.iter().map(|warning| format!("{}: {warning}", case.folder)))
+        .flat_map(|case| case.warnings.iter().map(|warning| format!("{}: {warning}", case.name)))
         .collect();
     let sections = vec![
         first,
         Section::new(
             "Cases",
-            "Each case is a study with its own report, in the folder of its name.",
+            "Each case is a study with its own report, in a folder of its own.",
             vec![],
             vec![cases(sweep)],
         ),

@@ -91,7 +91,12 @@ pub fn findings(summary: &Summary) -> Vec<[String; 2]> {
         )
     });
     let characteristic = &summary.distribution.characteristic_load;
-    let support = if characteristic.supported { "" } else { "; beyond what the samples support" };
+    // A bootstrap cannot reach below the weakest sample, so its interval would be too narrow there.
+    let support = if characteristic.supported {
+        span(&characteristic.estimate, load)
+    } else {
+        "beyond what the samples support, so it may be well too high".into()
+    };
     let mut findings = vec![
         [
             "Sampling error".into(),
@@ -124,11 +129,7 @@ pub fn findings(summary: &Summary) -> Vec<[String; 2]> {
     ]);
     findings.push([
         "Characteristic load".into(),
-        format!(
-            "{}, which 5 % fail to reach ({}{support})",
-            load(characteristic.estimate.value),
-            span(&characteristic.estimate, load)
-        ),
+        format!("{}, which 5 % fail to reach ({support})", load(characteristic.estimate.value)),
     ]);
     for probability in &summary.distribution.failure_probabilities {
         let beyond = probability

@@ -182,7 +182,7 @@ impl Response {
         }
         if first_damage > (0..3).map(|axis| model.body.grid.extent(axis)).fold(0.0, f64::max) {
             refuse!(
-                "loading.loads: they stretch no bond that can fail, so there is no peak. Check them and the unbreakable regions"
+                "loading.loads: they stretch no bond that can fail, so there is no peak. Check them and any unbreakable regions or grips, or make model.spacing finer"
             );
         }
         let mass: f64 = (0..particles).map(|particle| model.mass(particle) * shape[particle].norm_squared()).sum();

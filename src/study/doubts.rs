@@ -2,7 +2,7 @@
 
 use super::Problem;
 use crate::config::Field;
-use crate::config::units::LENGTH;
+use crate::config::units::{FORCE, LENGTH};
 use crate::error::Result;
 use crate::solver::Model;
 use crate::text::figures;
@@ -16,10 +16,38 @@ impl Problem {
         let levels = levels.map(|level| self.level(level)).collect::<Result<Vec<_>>>()?;
         let mut warnings: Vec<String> = levels.iter().flat_map(|level| level.model.body.warnings.clone()).collect();
         warnings.extend(levels.last().and_then(|finest| too_brittle(&finest.model)));
+        warnings.extend(levels.last().and_then(|finest| self.too_thin(finest.model.body.grid.spacing)));
         if let Some(field) = self.config.spec.field.as_ref().filter(|_| random) {
             warnings.extend(self.field_warnings(field)?);
         }
         Ok(warnings)
+    }
+
+    /// `predicted` is the mean peak load.
+    pub fn measurement_warning(&self, predicted: f64) -> Option<String> {
+        let far = self
+            .config
+            .spec
+            .measured
+            .peak_loads
+            .iter()
+            .find(|&&load| !(0.1..10.0).contains(&(load / predicted).abs()))?;
+        Some(format!(
+            "measured.peak_loads: {} is not within a factor of ten of the prediction. Check its unit",
+            FORCE.show(*far, 4)
+        ))
+    }
+
+    /// A body thinner than the horizon is all surface, which no correction mends.
+    fn too_thin(&self, spacing: f64) -> Option<String> {
+        let (model, size) = (&self.config.spec.model, self.geometry.size);
+        let (axis, least) = size.rows(0, model.analysis.dimension()).argmin();
+        (least < model.horizon_ratio * spacing).then(|| {
+let [least, horizon] = [least, model.horizon_ratio * spacing].map(|length| LENGTH.show(length, 3));
+format!(
+"the specimen's {least} along {} is less than the horizon, {horizon}, so its loads can be far off. Use a finer level or spacing{}",
+["x", "y", "z"][axis], if axis == 2 { ", or plane_stress" } else { "" })
+})
     }
 
     fn field_warnings(&self, field: &Field) -> Result<Vec<String>> {

@@ -118,5 +118,7 @@ fn auto_speed(model: &Model, trial: Drive, period: f64, first_damage: f64) -> Re
             return Ok((speed_at(rung), histories[1].records.last().map_or(to_peak, |record| record.displacement)));
         }
     }
-    refuse!("loading.speed: `auto` found no speed that leaves the peak unchanged. Give one, or lower loading.damping")
+    refuse!(
+        "loading.speed: `auto` found no speed that leaves the peak unchanged. Check that the loads pull or bend the part, as the model has no crushing. If they do, give a speed, or lower any loading.damping"
+    )
 }

@@ -228,6 +228,7 @@ impl Summary {
             quantities,
         };
         summary.warn_of_errors(method);
+        summary.warnings.extend(problem.measurement_warning(summary.quantities[0].mean));
         Ok(summary)
     }
 
@@ -240,7 +241,7 @@ impl Summary {
                 "one level says nothing of the discretisation error, so this is the mean on level {finest} only"
             )),
             Some(bias) if bias > self.bias_tolerance && method == Method::Multilevel => warn(format!(
-                "not converged: on level {finest} the discretisation error, {}, is above its tolerance, {}. Raise estimator.max_level, or any budget",
+                "not converged: on level {finest} the discretisation error, {}, is above its tolerance, {}. Raise estimator.max_level, and --budget if you gave one",
                 show(bias),
                 show(self.bias_tolerance)
             )),

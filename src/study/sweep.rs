@@ -19,12 +19,15 @@ pub struct Case {
     pub problem: Problem,
     /// Its folder within the sweep's. It depends on the case's own values alone, so cases can be added later.
     pub folder: String,
+    /// The same for people to read.
+    pub name: String,
     pub values: Overrides,
 }
 
 #[derive(Debug, Clone, Serialize)]
 pub struct CaseResult {
     pub folder: String,
+    pub name: String,
     pub depth: f64,
     pub values: serde_json::Map<String, serde_json::Value>,
     pub mean: f64,
@@ -106,7 +109,14 @@ pub fn cases(
     let mut cases = Vec::new();
     for values in combinations {
         let base = Problem::new(load(&values)?)?;
-        let names = || values.iter().map(|(key, value)| format!("{}={}", file_safe(key), file_safe(value)));
+        let [folder, name] = [file_safe as fn(&str) -> String, |text| text.replace(' ', "")].map(|spell| {
+            let values = &values;
+            move |depth: Option<f64>| {
+                let depth = depth.map(|depth| ("depth".to_string(), LENGTH.show(depth, 12)));
+                let parts = depth.iter().chain(values).map(|(key, value)| format!("{}={}", spell(key), spell(value)));
+                parts.collect::<Vec<_>>().join(",")
+            }
+        });
         for &depth in depths {
             // Sizes are comparable only on the same lattice, so each goes to the same finest level.
             let finest = base.level_range()?.1;
@@ -114,18 +124,12 @@ pub fn cases(
                 (spec.estimator.min_level, spec.estimator.max_level) = (Some(finest), Some(finest));
                 spec.name = Some(format!("{}, {} deep", base.config.name(), LENGTH.show(depth, 6)));
             });
-            let folder = std::iter::once(format!("depth={}", file_safe(&LENGTH.show(depth, 12))))
-                .chain(names())
-                .collect::<Vec<_>>()
-                .join(",");
-            cases.push(Case {
-                problem: Problem::new(config?).map_err(|error| error.within(&folder))?,
-                folder,
-                values: values.clone(),
-            });
+            let (folder, name) = (folder(Some(depth)), name(Some(depth)));
+            let problem = Problem::new(config?).map_err(|error| error.within(&name))?;
+            cases.push(Case { problem, folder, name, values: values.clone() });
         }
         if depths.is_empty() {
-            cases.push(Case { problem: base, folder: names().collect::<Vec<_>>().join(","), values: values.clone() });
+            cases.push(Case { problem: base, folder: folder(None), name: name(None), values: values.clone() });
         }
     }
     if cases.iter().map(|case| &case.folder).collect::<BTreeSet<_>>().len() < cases.len() {
@@ -148,6 +152,7 @@ impl CaseResult {
         let nominal = |load: Option<f64>| Some(load? * per_load?);
         Self {
             folder: case.folder.clone(),
+            name: case.name.clone(),
             depth: case.depth(),
             values: case.values.iter().map(|(key, value)| (key.clone(), value.clone().into())).collect(),
             mean: summary.mean,

@@ -8,6 +8,7 @@ pub fn trials() -> Vec<libtest_mimic::Trial> {
         every_documented_command_runs,
         bad_input_is_refused_at_once,
         a_lattice_too_coarse_for_the_material_gets_a_warning,
+        doubtful_results_say_so,
         a_user_s_text_stays_text_and_the_report_fetches_nothing,
         field_and_rates_write_what_they_promise,
         the_library_gives_the_command_s_answer,
@@ -130,6 +131,25 @@ fn a_lattice_too_coarse_for_the_material_gets_a_warning() {
     let changes = "--set material.fracture_energy=3.2N/m --set loading.speed=1mm/s --set estimator.min_level=0 --set estimator.max_level=0";
     let warnings = Sandbox::new().json(&format!("check {BEAM} {changes}"))["warnings"].to_string();
     assert!(warnings.contains("a crack takes 200 % more energy than G_F"), "{warnings}");
+}
+
+fn doubtful_results_say_so() {
+    let sandbox = Sandbox::new();
+    let few = format!("{BEAM} {BRIEF}");
+    let thin = "--set model.analysis=3d --set specimen.thickness=20mm --set measured.peak_loads=[3.1]";
+    let warnings = sandbox.json(&format!("run {few} {thin} --out thin"))["warnings"].to_string();
+    assert!(warnings.contains("20 mm along z is less than the horizon, 31.4 mm"), "{warnings}");
+    assert!(warnings.contains("3.1 N is not within a factor of ten"), "{warnings}");
+    assert!(succeeds(&mut sandbox.perimc("report thin")).contains("fail to reach (beyond what the samples support"));
+
+    let table = succeeds(
+        &mut sandbox.perimc(&format!("sweep {few} --depths 50mm,100mm --vary material.density=2400kg/m3 --out two")),
+    );
+    assert!(
+        table.contains("depth=50mm,material.density=2400kg/m3") && table.contains("too few sizes to test the law"),
+        "{table}"
+    );
+    fails(&mut sandbox.perimc("report two"), 2, "holds a sweep");
 }
 
 fn a_user_s_text_stays_text_and_the_report_fetches_nothing() {
