@@ -17,12 +17,16 @@ use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-/// MPI's own blocking calls spin, which would take a core from the solver.
-const POLL: Duration = Duration::from_micros(500);
 /// A rank passes its outcomes on at least this often.
 const FORWARDING: Duration = Duration::from_millis(100);
+
+/// How long to sleep before looking for a message again. MPI's own blocking calls spin, which would take a core from the
+/// solver, and every wake-up disturbs it. So the pause is a small share of the wait so far.
+fn pause(waiting_since: Instant) -> Duration {
+    (waiting_since.elapsed() / 50).clamp(Duration::from_micros(500), Duration::from_millis(10))
+}
 
 #[derive(Serialize, Deserialize)]
 enum Order {
@@ -93,9 +97,10 @@ impl Cluster {
     /// What every rank but 0 does: obey until told to stop. Its faults go to rank 0, which reports them.
     pub fn follow(&self, engine: &Result<Engine>) -> Result<()> {
         let mut problem = Err(Error::Failure("a batch came before its config".into()));
+        let mut freed = Instant::now();
         loop {
             match self.poll()?.map(|(_, order)| order) {
-                None => std::thread::sleep(POLL),
+                None => std::thread::sleep(pause(freed)),
                 Some(Order::Stop) => return Ok(()),
                 Some(Order::Prepare { spec, files, arguments, pace }) => {
                     let files = files
@@ -118,6 +123,7 @@ impl Cluster {
                         0,
                         &Reply::Free { notes: engine.as_ref().map(Executor::notes).unwrap_or_default(), error },
                     );
+                    freed = Instant::now();
                 }
             }
         }
@@ -209,7 +215,7 @@ impl Executor for Leader<'_> {
             batches(keys, cluster.ranks(), |level| engine.0.width(problem.geometry.grid.refined(level).cells()))
                 .into_iter();
         let (mut free, mut result): (Vec<usize>, _) = ((0..cluster.ranks()).rev().collect(), Ok(()));
-        let (report, own) = mpsc::channel();
+        let ((report, own), mut handed_out) = (mpsc::channel(), Instant::now());
         std::thread::scope(|scope| {
             // After an error nothing more is handed out, but what is running is still heard and stored.
             while free.len() < cluster.ranks() || (result.is_ok() && waiting.len() > 0) {
@@ -217,6 +223,7 @@ impl Executor for Leader<'_> {
                     free.last().filter(|_| result.is_ok()).and_then(|rank| Some((rank, waiting.next()?)))
                 {
                     free.pop();
+                    handed_out = Instant::now();
                     if rank == 0 {
                         let report = report.clone();
                         scope.spawn(move || report.send(engine.execute(problem, batch, sink)));
@@ -226,7 +233,7 @@ impl Executor for Leader<'_> {
                 }
                 let (rank, (over, heard)) = match cluster.poll()? {
                     Some((rank, reply)) => (rank, self.hear(rank, reply, sink)),
-                    None => (0, own.recv_timeout(POLL).map_or((false, Ok(())), |solved| (true, solved))),
+                    None => (0, own.recv_timeout(pause(handed_out)).map_or((false, Ok(())), |solved| (true, solved))),
                 };
                 free.extend(over.then_some(rank));
                 result = result.and(heard);
