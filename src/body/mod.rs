@@ -41,7 +41,7 @@ pub struct Body {
     extruded: bool,
     particle_of_cell: Vec<u32>,
     /// The step from cell to cell that each offset of the stencil makes.
-    pub cell_steps: Vec<i64>,
+    cell_steps: Vec<i64>,
     /// The neighbour lists: for each particle, a bit for each offset of the stencil.
     links: Vec<u32>,
 }

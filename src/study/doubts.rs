@@ -44,10 +44,12 @@ impl Problem {
         let (axis, least) = size.rows(0, model.analysis.dimension()).argmin();
         (least < model.horizon_ratio * spacing).then(|| {
 let [least, horizon] = [least, model.horizon_ratio * spacing].map(|length| LENGTH.show(length, 3));
-format!(
-"the specimen's {least} along {} is less than the horizon, {horizon}, so its loads can be far off. Use a finer level or spacing{}",
-["x", "y", "z"][axis], if axis == 2 { ", or plane_stress" } else { "" })
-})
+            let (along, otherwise) = (["x", "y", "z"][axis], if axis == 2 { ", or plane_stress" } else { "" });
+            format!(
+                "the specimen's {least} along {along} is less than the horizon, {horizon}, so its loads can be far off. \
+                 Use a finer level or spacing{otherwise}"
+            )
+        })
     }
 
     fn field_warnings(&self, field: &Field) -> Result<Vec<String>> {

@@ -6,7 +6,6 @@ use super::lanes::Plane;
 use super::layout::{Layout, NO_PARTICLE};
 use super::tracker::{Branch, SMALL, Tracker};
 use crate::grid::Point;
-
 use crate::solver::rig::Rig;
 use crate::solver::{Model, Sample, Snapshot};
 use fearless_simd::prelude::*;

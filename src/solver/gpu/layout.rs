@@ -62,7 +62,10 @@ twins! {
     struct Bond {
         xi: [f32; 3],
         inverse_square: f32,
-        stiffness: f32, column_step: i32, row_step: i32, padding: u32,
+        stiffness: f32,
+        column_step: i32,
+        row_step: i32,
+        padding: u32,
     }
     struct Entry {
         values: [f32; 3],
@@ -71,7 +74,8 @@ twins! {
         padding: [u32; 3],
     }
     struct State {
-        displacement: [f32; 3], modulus: f32,
+        displacement: [f32; 3],
+        modulus: f32,
     }
     struct Material {
         strength: f32,
