@@ -10,8 +10,8 @@ var<private> sample: u32;
 var<private> site: vec2u;
 var<private> particle: u32;
 var<private> own: State;
-var<private> own_fullness: f32;
-var<private> watch: Watch;
+var<private> own_volume: f32;
+var<private> damage: DamageState;
 var<private> force: vec3f;
 
 struct Deformed {
@@ -39,7 +39,7 @@ fn deform(bond: Bond, linked: bool) -> Deformed {
     let moduli = own.modulus + other.modulus;
     var stiffness = bond.stiffness * moduli;
     if SURFACE_CORRECTION {
-        stiffness *= 2.0 / (own_fullness + bitcast<f32>(body_word(0u, particle_at(step))));
+        stiffness *= 2.0 / (own_volume + bitcast<f32>(body_word(0u, particle_at(step))));
     }
     return Deformed(bond.xi + eta, dot(eta, 2.0 * bond.xi + eta) * bond.inverse_square, stiffness, 0.5 * moduli);
 }
@@ -47,7 +47,7 @@ fn deform(bond: Bond, linked: bool) -> Deformed {
 // Adds the bond's force if it is surely intact. Otherwise gives its flag.
 fn intact(at_rest: Bond, flag: u32, links: u32, known: u32) -> u32 {
     let bond = deform(at_rest, (links & flag) != 0u);
-    let doubtful = (known & flag) != 0u || bond.e > min(watch.threshold, SMALL) || bond.e < -SMALL;
+    let doubtful = (known & flag) != 0u || bond.e > min(damage.threshold, SMALL) || bond.e < -SMALL;
     force += select(bond.stiffness * bond.e * (0.5 + bond.e * (0.3125 * bond.e - 0.375)), 0.0, doubtful) * bond.bond;
     return select(0u, flag, doubtful);
 }
@@ -74,12 +74,12 @@ fn integrity(range: vec2f, largest: f32) -> f32 {
 
 // Where the particle's history starts in `softened`.
 fn history() -> u32 {
-    return (sample * model.softened_capacity + watch.place - 1u) * (WORD_COUNT + STENCIL_COUNT);
+    return (sample * model.softened_capacity + damage.place - 1u) * (WORD_COUNT + STENCIL_COUNT);
 }
 
 // The flags of the bonds in one word that have softened.
 fn known_in(word: u32) -> u32 {
-    if watch.place == 0u {
+    if damage.place == 0u {
         return 0u;
     }
     return softened[history() + word];
@@ -103,10 +103,10 @@ fn soften(word: u32, marked: u32, known: u32) {
         }
         if stretch > largest {
             largest = stretch;
-            if watch.place == 0u {
+            if damage.place == 0u {
                 // `loads` sees the count pass the capacity, and ends the sample.
-                watch.place = min(atomicAdd(&samples[sample].softened_count, 1u) + 1u, model.softened_capacity);
-                watches[particle].place = watch.place;
+                damage.place = min(atomicAdd(&samples[sample].softened_count, 1u) + 1u, model.softened_capacity);
+                damage_states[particle].place = damage.place;
                 for (var cleared = 0u; cleared < WORD_COUNT; cleared++) {
                     softened[history() + cleared] = 0u;
                 }
@@ -138,10 +138,10 @@ var<private> all_links: vec4u;
 var<private> all_known: vec4u;
 var<private> all_marked: vec4u;
 
-fn usual_bond(i: i32, j: i32, k: i32) {
+fn default_bond(i: i32, j: i32, k: i32) {
     let square = i * i + j * j + k * k;
     if square > 0 && square <= 9 {
-        let stiffness = model.usual_stiffness[square / 4][square % 4];
+        let stiffness = model.default_stiffness[square / 4][square % 4];
         let bond = Bond(vec3f(vec3i(i, j, k)), 1.0 / f32(square), stiffness, i, j + ROWS * k);
         let word = next_index / 32u;
         all_marked[word] |= intact(bond, 1u << (next_index % 32u), all_links[word], all_known[word]);
@@ -149,41 +149,41 @@ fn usual_bond(i: i32, j: i32, k: i32) {
     }
 }
 
-fn usual_row(j: i32, k: i32) {
-    usual_bond(-2, j, k);
-    usual_bond(-1, j, k);
-    usual_bond(0, j, k);
-    usual_bond(1, j, k);
-    usual_bond(2, j, k);
+fn default_row(j: i32, k: i32) {
+    default_bond(-2, j, k);
+    default_bond(-1, j, k);
+    default_bond(0, j, k);
+    default_bond(1, j, k);
+    default_bond(2, j, k);
 }
 
-fn usual_layer(k: i32) {
-    usual_row(-2, k);
-    usual_row(-1, k);
-    usual_bond(-3, 0, k);
-    usual_row(0, k);
-    usual_bond(3, 0, k);
-    usual_row(1, k);
-    usual_row(2, k);
+fn default_layer(k: i32) {
+    default_row(-2, k);
+    default_row(-1, k);
+    default_bond(-3, 0, k);
+    default_row(0, k);
+    default_bond(3, 0, k);
+    default_row(1, k);
+    default_row(2, k);
 }
 
-fn gather_usual_stencil() {
+fn gather_default_stencil() {
     all_links.x = body_word(1u, 0u);
     all_known.x = known_in(0u);
     if DIMENSION == 3u {
         all_links = vec4u(all_links.x, body_word(2u, 0u), body_word(3u, 0u), body_word(4u, 0u));
         all_known = vec4u(all_known.x, known_in(1u), known_in(2u), known_in(3u));
-        usual_bond(0, 0, -3);
-        usual_layer(-2);
-        usual_layer(-1);
+        default_bond(0, 0, -3);
+        default_layer(-2);
+        default_layer(-1);
     }
-    usual_bond(0, -3, 0);
-    usual_layer(0);
-    usual_bond(0, 3, 0);
+    default_bond(0, -3, 0);
+    default_layer(0);
+    default_bond(0, 3, 0);
     if DIMENSION == 3u {
-        usual_layer(1);
-        usual_layer(2);
-        usual_bond(0, 0, 3);
+        default_layer(1);
+        default_layer(2);
+        default_bond(0, 0, 3);
     }
     let marked = all_marked;
     let known = all_known;
@@ -201,13 +201,13 @@ fn bond_force(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     own = state_at(site);
-    watch = watches[particle];
+    damage = damage_states[particle];
     if SURFACE_CORRECTION {
-        own_fullness = bitcast<f32>(body_word(0u, 0u));
+        own_volume = bitcast<f32>(body_word(0u, 0u));
     }
     // Stencils are nested, so their size tells them apart.
     if STENCIL_COUNT == select(28u, 122u, DIMENSION == 3u) {
-        gather_usual_stencil();
+        gather_default_stencil();
     } else {
         gather_any_stencil();
     }

@@ -1,5 +1,5 @@
 // Loads, readings, the peak and the stop: one workgroup for each sample, between the other two kernels.
-// src/solver/rig.rs is its twin.
+// src/mechanics/controller.rs is its twin.
 
 // Lavapipe leaves a loop after 65,535 turns, so the energy check reads at most this many cells in each lane.
 const MOST_TURNS = 16384u;

@@ -1,4 +1,4 @@
-// What the three kernels share. Each struct has a twin of the same name in src/solver/gpu/layout.rs.
+// What the three kernels share. Each struct has a twin of the same name in src/backend/gpu/layout.rs.
 // Lengths are in spacings, times in stable steps, masses in particle masses and moduli in the mean modulus.
 
 override DIMENSION: u32;
@@ -58,7 +58,7 @@ struct Model {
     first_gauge_term: vec4u,
     gauge_term_count: vec4u,
     // A bond's `stiffness` in the default stencil, by its squared length.
-    usual_stiffness: array<vec4f, 3>,
+    default_stiffness: array<vec4f, 3>,
     actuators: array<Actuator, 48>,
 }
 
@@ -93,7 +93,7 @@ struct Material {
 }
 
 // What a particle needs at every step to know whether its bonds are intact.
-struct Watch {
+struct DamageState {
     // No bond of the particle softens below this e.
     threshold: f32,
     // 1 more than its place in `softened`, or 0 while it has none.
@@ -134,12 +134,12 @@ struct Sample {
 
 @group(0) @binding(0) var<uniform> model: Model;
 @group(0) @binding(1) var<uniform> stencil: array<Bond, 1280>;
-// Planes of `CELL_COUNT` words: the neighbourhood's fullness, then the neighbour list as bits.
+// Planes of `CELL_COUNT` words: the neighbourhood's neighbourhood_volume, then the neighbour list as bits.
 @group(0) @binding(2) var<storage, read> body: array<u32>;
 @group(0) @binding(3) var<storage, read> entries: array<Entry>;
 // These two hold each cell of each sample.
 @group(0) @binding(4) var<storage, read> materials: array<Material>;
-@group(0) @binding(5) var<storage, read_write> watches: array<Watch>;
+@group(0) @binding(5) var<storage, read_write> damage_states: array<DamageState>;
 // These two hold two planes for each sample, so that 2D moves few bytes for z: (x, y), then z and a second value. That of
 // a velocity is the inverse mass.
 @group(0) @binding(6) var<storage, read_write> velocities: array<vec2f>;
@@ -147,7 +147,7 @@ struct Sample {
 @group(0) @binding(8) var<storage, read_write> samples: array<Sample>;
 // For each particle that has a softened bond: a bit for each such bond, then every bond's largest stretch.
 @group(0) @binding(9) var<storage, read_write> softened: array<u32>;
-// The states after the step, laid out by src/solver/gpu/states.rs. `read_texel` gives those before it.
+// The states after the step, laid out by src/backend/gpu/states.rs. `read_texel` gives those before it.
 @group(0) @binding(11) var next_states: texture_storage_2d<rgba32float, write>;
 
 // A site is a particle's column, and its row among those of all layers and samples.

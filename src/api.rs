@@ -1,9 +1,12 @@
 //! The library's public face. Everything here is kept working in later versions.
 
+use crate::backend::BackendChoice;
+use crate::cluster::Engine;
 use crate::config::Config;
 use crate::error::{Error, Result, refuse};
 use crate::estimator::{self, Assessment, Goal, Pair, Sampler, Samples, Settings, Tolerance};
-use crate::study::{self, BackendChoice, Engine, Method, Problem, Silent};
+use crate::problem::Problem;
+use crate::study::{self, Method, Silent};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::path::{Path, PathBuf};

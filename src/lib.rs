@@ -7,8 +7,10 @@
 #![allow(clippy::needless_range_loop, reason = "numerical loops index several arrays by one axis")]
 
 mod api;
+mod backend;
 mod body;
 mod cli;
+mod cluster;
 mod config;
 mod error;
 mod estimator;
@@ -18,9 +20,10 @@ mod grid;
 mod interrupt;
 mod limits;
 mod material;
+mod mechanics;
 mod mesh;
+mod problem;
 mod report;
-mod solver;
 mod store;
 mod study;
 #[cfg(test)]
@@ -28,7 +31,7 @@ mod testing;
 mod text;
 
 pub use api::{Estimate, Mlmc, Study};
+pub use backend::BackendChoice as Backend;
 pub use cli::main as run_command_line;
 pub use error::Error;
 pub use estimator::Pair;
-pub use study::BackendChoice as Backend;

@@ -3,7 +3,7 @@
 use crate::body::Geometry;
 use crate::config::Config;
 use crate::error::Result;
-use crate::solver::Model;
+use crate::mechanics::Model;
 use proptest::test_runner::RngSeed;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};

@@ -105,8 +105,8 @@ impl Geometry {
         }
         self.mark_regions(&mut body, level)?;
         self.attach(&mut body, level)?;
-        let misses = super::misses::all(&body, &self.shape, self.size, level);
-        body.warnings.extend(misses);
+        let unresolved = super::resolution::all(&body, &self.shape, self.size, level);
+        body.warnings.extend(unresolved);
         Ok(body)
     }
 

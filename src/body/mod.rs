@@ -1,9 +1,9 @@
 //! Shapes to particles, neighbour lists, notches and bearings, for one level.
 
 mod geometry;
-mod misses;
 mod notch;
 mod patch;
+mod resolution;
 mod solid;
 mod stencil;
 #[cfg(test)]

@@ -1,11 +1,12 @@
 //! The command line. Each command takes only the flags that change what it does.
 
+use crate::backend::BackendChoice;
 use crate::config::Config;
 use crate::config::units::LENGTH;
 use crate::error::Result;
 use crate::limits;
+use crate::problem::Problem;
 use crate::study::sweep::Overrides;
-use crate::study::{BackendChoice, Problem};
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::{Path, PathBuf};

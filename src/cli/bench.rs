@@ -3,15 +3,17 @@
 use super::arguments::Bench;
 use super::progress::say;
 use super::{Answer, STARTER};
+use crate::backend::Backend;
+use crate::backend::BackendChoice;
+use crate::backend::cpu::Cpu;
+use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
+use crate::backend::reference::Reference;
 use crate::config::Config;
 use crate::error::{Error, Result, refuse};
-use crate::report::words::Table;
-use crate::solver::cpu::Cpu;
-use crate::solver::gpu::{Adapter, Gpu, NO_ADAPTER};
-use crate::solver::reference::Reference;
-use crate::solver::{Backend, Drive, End};
+use crate::mechanics::{Drive, End};
+use crate::problem::Problem;
+use crate::report::text_summary::Table;
 use crate::store::{Key, Outcome, Variant};
-use crate::study::{BackendChoice, Problem};
 use crate::text::figures;
 use serde::Serialize;
 use std::sync::Mutex;
@@ -86,7 +88,7 @@ impl Bencher<'_> {
             let sets_up = on_cpu && threads == 1;
             if sets_up {
                 // The same samples again, for a single step each.
-                let instant = Drive { window: 1e-12, end: End::AtTime(1e-12), ..problem.pace()?.drive };
+                let instant = Drive { window: 1e-12, end: End::AtTime(1e-12), ..problem.loading_rate()?.drive };
                 problem.solve_inputs(backend, level, samples, &|job| (input(&keys[job]).0, instant), &|_, _| Ok(()))?;
             }
             Ok((samples, updates / seconds, sets_up.then(|| again.elapsed().as_secs_f64() / seconds)))

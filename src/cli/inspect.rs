@@ -3,15 +3,18 @@
 use super::arguments::{Field, Output, Solver, Source};
 use super::progress::say;
 use super::{Answer, STARTER};
+use crate::backend::Backend;
+use crate::backend::BackendChoice;
+use crate::backend::cpu::Cpu;
+use crate::backend::gpu::{Adapter, NO_ADAPTER};
+use crate::cluster::Engine;
 use crate::config::units::{FRACTURE_ENERGY, LENGTH, SPEED, STRESS, TIME};
 use crate::error::{Result, refuse};
+use crate::problem::Problem;
 use crate::report::picture::{Picture, Shading};
-use crate::report::{self, tables, words};
-use crate::solver::Backend;
-use crate::solver::cpu::Cpu;
-use crate::solver::gpu::{Adapter, NO_ADAPTER};
+use crate::report::{self, tables, text_summary};
 use crate::store::{Key, Variant};
-use crate::study::{BackendChoice, Engine, Method, Problem, Study};
+use crate::study::{Method, Study};
 use crate::text::figures;
 use crate::{interrupt, limits};
 use rayon::prelude::*;
@@ -34,7 +37,7 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
     let (config, random) = (&problem.config, problem.config.spec.field.is_some());
     let finest = if random { problem.level_range()?.1 } else { config.spec.estimator.max_level.unwrap_or(0) };
     problem.check_level(finest, random)?;
-    let (coarsest, drive, engine) = (problem.level(0)?, problem.pace()?.drive, solver.engine()?);
+    let (coarsest, drive, engine) = (problem.level(0)?, problem.loading_rate()?.drive, solver.engine()?);
     let built = |level: &usize| *level == 0 || problem.geometry.grid.refined(*level).cells() <= BUILT_CELLS;
     let warnings = problem.warnings((0..=finest).filter(built), random)?;
     warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
@@ -62,8 +65,10 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
             format!("{} MB", figures(memory / 1e6, 2)),
         ]);
     }
-    let table =
-        words::Table::new(["level", "spacing", "particles", "bonds", "time step", "bond updates", "memory"], table);
+    let table = text_summary::Table::new(
+        ["level", "spacing", "particles", "bonds", "time step", "bond updates", "memory"],
+        table,
+    );
 
     let (mean, drawing) = (coarsest.model.materials[0].mean, output.folder(source, "").join("specimen.svg"));
     let strength = coarsest.model.constants.law.onset(&mean) * mean.modulus;
@@ -104,7 +109,7 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
     let text = format!(
         "{}\n{name}: the config is sound.\n{}\nFor one simulation:\n{}",
         report::json(&resolved),
-        words::listing(&rows),
+        text_summary::listing(&rows),
         table.text()
     );
     let json = json!({
@@ -171,7 +176,10 @@ pub fn field(arguments: &Field) -> Result<Answer> {
         "terms": kept.map(|kept| kept.0),
         "variance_kept": kept.map(|kept| kept.1),
     });
-    Ok(Answer { text: format!("{name}, {count} realisations on level {level}\n{}", words::listing(&rows)), json })
+    Ok(Answer {
+        text: format!("{name}, {count} realisations on level {level}\n{}", text_summary::listing(&rows)),
+        json,
+    })
 }
 
 pub fn devices() -> Answer {
@@ -196,7 +204,7 @@ pub fn devices() -> Answer {
     let describe = |adapter: &Adapter| json!({ "name": adapter.name(), "api": adapter.api(), "software": adapter.is_software(), "binding_limit": adapter.binding_limit() });
     let adapters: Vec<_> = adapters.iter().map(describe).collect();
     Answer {
-        text: words::listing(&rows),
+        text: text_summary::listing(&rows),
         json: json!({ "cpu": { "threads": threads, "instruction_sets": sets }, "adapters": adapters, "auto": auto }),
     }
 }

@@ -2,10 +2,10 @@
 
 use super::arguments::Solver;
 use super::progress::say;
-use crate::error::Result;
 #[cfg(feature = "mpi")]
-use crate::study::cluster::{Cluster, Leader};
-use crate::study::{Engine, Executor};
+use crate::cluster::ranks::{Cluster, Leader};
+use crate::cluster::{Engine, Executor};
+use crate::error::Result;
 
 /// Where Open MPI, MPICH and its relatives, and `srun` say how many ranks they started.
 const RANK_COUNTS: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];

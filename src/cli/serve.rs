@@ -3,10 +3,11 @@
 use super::Answer;
 use super::arguments::Serve;
 use super::progress::say;
+use crate::cluster::Engine;
 use crate::config::units::tidy;
 use crate::error::{Error, Result, refuse};
 use crate::interrupt;
-use crate::study::{Engine, Problem};
+use crate::problem::Problem;
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::{Method, StatusCode, header};
@@ -158,7 +159,7 @@ fn solve(problem: &Problem, engine: &Engine, level: usize, evaluations: Vec<Eval
         replies[job].lock().expect("no thread panicked").take().map(|sender| sender.send(reply))
     };
     let solved = (|| {
-        let (built, drive) = (problem.level(level)?, problem.pace()?.drive);
+        let (built, drive) = (problem.level(level)?, problem.loading_rate()?.drive);
         let field = problem.level_field(level, &built)?;
         let plausible =
             |&job: &usize| field.expand(&inputs[job]).iter().flatten().all(|&factor| factor < LARGEST_FACTOR);

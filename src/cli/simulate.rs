@@ -5,11 +5,11 @@ use super::arguments::Simulate;
 use super::progress::say;
 use crate::config::units::{SPEED, TIME};
 use crate::error::{Error, Result, refuse};
+use crate::mechanics::{End, Energies, Model};
+use crate::problem::{Frame, Problem, Replay, SLOWDOWN};
 use crate::report::picture::{Picture, Shading};
-use crate::report::{self, tables, vtk, words};
-use crate::solver::{End, Energies, Model};
+use crate::report::{self, tables, text_summary, vtk};
 use crate::store::{Key, Variant};
-use crate::study::{Frame, Problem, Replay, SLOWDOWN};
 use crate::text::figures;
 use serde_json::json;
 use std::path::Path;
@@ -105,7 +105,8 @@ pub fn simulate(arguments: &Simulate) -> Result<Answer> {
     }
 
     let wanted = arguments.frames.unwrap_or(if job.output.out.is_some() { 20 } else { 0 });
-    let interval = ((problem.pace()?.expected_time / input.1.window / wanted.max(1) as f64).round() as u64).max(1);
+    let interval =
+        ((problem.loading_rate()?.expected_time / input.1.window / wanted.max(1) as f64).round() as u64).max(1);
     let notch =
         (0..if wanted > 0 { body.particles() } else { 0 }).map(|particle| body.notched_share(particle)).collect();
     let mut film = Film {
@@ -142,8 +143,11 @@ pub fn simulate(arguments: &Simulate) -> Result<Answer> {
         .quantities(history)
         .map_err(|cause| Error::Failure(format!("the sample {cause}. Its history is in {}", folder.display())))?;
 
-    let mut rows: Vec<[String; 2]> =
-        names.iter().zip(&values).map(|((name, kind), &value)| [words::title(name), kind.show(value, 5)]).collect();
+    let mut rows: Vec<[String; 2]> = names
+        .iter()
+        .zip(&values)
+        .map(|((name, kind), &value)| [text_summary::title(name), kind.show(value, 5)])
+        .collect();
     rows.extend([
         ["lattice".into(), format!("level {level}: {} particles, {} bonds", body.particles(), body.bonds)],
         [
@@ -177,5 +181,5 @@ pub fn simulate(arguments: &Simulate) -> Result<Answer> {
         "backend": history.backend,
         "seconds": seconds,
     });
-    Ok(Answer { text: format!("{}\n{}", report::printable(problem.config.name()), words::listing(&rows)), json })
+    Ok(Answer { text: format!("{}\n{}", report::printable(problem.config.name()), text_summary::listing(&rows)), json })
 }

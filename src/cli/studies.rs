@@ -4,10 +4,12 @@ use super::Answer;
 use super::arguments::{self, Job};
 use super::launch::Launch;
 use super::progress::{Progress, say};
+use crate::cluster::Executor;
 use crate::error::{Result, refuse};
-use crate::report::{self, words};
+use crate::problem::Problem;
+use crate::report::{self, text_summary};
 use crate::study::sweep::{self, CaseResult, Sweep};
-use crate::study::{Executor, Folder, Method, Problem, Study, Summary};
+use crate::study::{Folder, Method, Study, Summary};
 use std::path::Path;
 use std::time::Instant;
 
@@ -25,7 +27,10 @@ fn complete(
 }
 
 fn answer(summary: &Summary, folder: &Path) -> Answer {
-    Answer::new(format!("{}\nReport: {}\n", words::terminal(summary), folder.join("report.html").display()), summary)
+    Answer::new(
+        format!("{}\nReport: {}\n", text_summary::terminal(summary), folder.join("report.html").display()),
+        summary,
+    )
 }
 
 fn study(job: &Job, mut problem: Problem, method: Method, launch: &Launch) -> Result<Answer> {
@@ -104,6 +109,6 @@ pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
     sweep.fit();
     sweep.seconds = started.elapsed().as_secs_f64();
     report::sweep::write(&sweep, &folder)?;
-    let (cases, fits) = (report::sweep::cases(&sweep).text(), words::listing(&report::sweep::fits(&sweep)));
+    let (cases, fits) = (report::sweep::cases(&sweep).text(), text_summary::listing(&report::sweep::fits(&sweep)));
     Ok(Answer::new(format!("{cases}\n{fits}\nReport: {}\n", folder.join("report.html").display()), sweep))
 }

@@ -2,34 +2,28 @@
 
 mod checks;
 pub mod curve;
-mod estimation;
-mod geometry;
-mod loading;
-mod physics;
 mod preset;
-mod quantities;
-mod randomness;
-#[cfg(test)]
-mod reference;
+mod reading;
 mod scale;
-mod syntax;
+mod sections;
 #[cfg(test)]
 mod tests;
 pub mod units;
-mod walk;
 
 pub use checks::{QUANTITIES, STRENGTH_FLOOR};
-pub use estimation::{Amount, Estimator, Measured};
-pub use geometry::{Beam, Gauge, Notch, Region, Shape, Specimen};
-pub use loading::{Axis, Load, Loading, STOP_LOAD};
-pub use physics::{Analysis, Integrator, Law, Material, Micromodulus, Model};
 pub use preset::Part;
-pub use randomness::{Covariance, Field, Generator, Lengths, Marginal, Property};
-pub use walk::choose;
+pub use reading::validation::choose;
+pub use sections::estimator::{Amount, Estimator};
+pub use sections::field::{Covariance, Field, Generator, Lengths, Marginal, Property};
+pub use sections::loading::{Axis, Load, Loading, STOP_LOAD};
+pub use sections::measured::Measured;
+pub use sections::model::{Analysis, Integrator, Law, Material, Micromodulus, Model};
+pub use sections::specimen::{Beam, Gauge, Notch, Region, Shape, Specimen};
 
 use crate::error::{Error, Result, refuse};
 use crate::mesh::Mesh;
 use crate::{limits, text};
+use reading::{syntax, validation};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -126,11 +120,11 @@ impl Config {
         for (key, value) in overrides {
             tree.set(key, value).map_err(|message| placed((0, message)))?;
         }
-        let mut walk = walk::Walk::reading(schema());
-        let plain = walk.value(&tree, schema(), "").map_err(placed)?;
+        let mut validator = validation::Validator::reading(schema());
+        let plain = validator.value(&tree, schema(), "").map_err(placed)?;
         let spec = serde_json::from_value(plain).map_err(|cause| placed((tree.line, cause.to_string())))?;
         let read = |name: &str, limit| text::read_bytes(&folder.join(name.replace('\\', "/")), limit).map(Arc::new);
-        Self::assemble(spec, source, walk.lines, &read)
+        Self::assemble(spec, source, validator.lines, &read)
     }
 
     /// Rebuilds a config from what a store or another rank kept of it.
@@ -243,7 +237,7 @@ impl Spec {
     pub fn labelled(&self) -> Value {
         let plain = serde_json::to_value(self).expect("a spec is plain data");
         syntax::parse(&plain.to_string())
-            .and_then(|tree| walk::Walk::labelling(schema()).value(&tree, schema(), ""))
+            .and_then(|tree| validation::Validator::labelling(schema()).value(&tree, schema(), ""))
             .unwrap_or(plain)
     }
 }

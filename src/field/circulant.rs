@@ -4,8 +4,8 @@
 //! its field has exactly the asked covariance on its own centres, whichever level it is paired with. The two halves of a
 //! pair differ only in the waves that the coarse grid cannot hold.
 
-use super::bells::{Bells, WideField};
 use super::covariance::{Correlation, Profile};
+use super::gaussian_mixture::{Bells, WideField};
 use super::{Gaussian, Noise, Stream};
 use crate::error::{Result, refuse};
 use crate::grid::{Grid, Point, ravel, unravel};

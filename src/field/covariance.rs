@@ -1,6 +1,6 @@
 //! Correlation as a function of distance, and as a sum of Gaussian bells.
 
-use super::bells::{Bells, fit};
+use super::gaussian_mixture::{Bells, fit};
 use crate::config::Covariance;
 use crate::grid::{Grid, Point};
 use statrs::function::gamma::ln_gamma;

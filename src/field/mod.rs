@@ -3,10 +3,10 @@
 //! One stream gives one realisation on every level, and each level's field is drawn on its own. So a level has the same
 //! law as the fine half of a pair and as the coarse half, and the multilevel sum telescopes.
 
-mod bells;
 mod cholesky;
 mod circulant;
 mod covariance;
+mod gaussian_mixture;
 mod karhunen_loeve;
 mod marginal;
 mod subdomains;

@@ -6,8 +6,8 @@ pub mod picture;
 mod plots;
 pub mod sweep;
 pub mod tables;
+pub mod text_summary;
 pub mod vtk;
-pub mod words;
 
 use crate::error::{Error, Result};
 use crate::study::Finished;
@@ -50,7 +50,7 @@ pub fn write_study(finished: &Finished, folder: &Path) -> Result<()> {
 }
 
 /// One sample's load curve as SVG, under the measured ones.
-pub fn load_curve(config: &crate::config::Config, history: &crate::solver::History) -> Result<String> {
+pub fn load_curve(config: &crate::config::Config, history: &crate::mechanics::History) -> Result<String> {
     plots::opening(config, &[("simulated", history)]).svg()
 }
 

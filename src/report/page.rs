@@ -1,14 +1,15 @@
 //! `report.html`: one file that needs no network. Its figures are also saved in `plots/`.
 
 use super::picture::{Picture, Shading};
-use super::words::{self, Table};
+use super::text_summary::{self, Table};
 use super::{json, plots, write};
+use crate::backend::cpu::Cpu;
 use crate::config::units::FORCE;
 use crate::error::{Error, Result};
-use crate::solver::End;
-use crate::solver::cpu::Cpu;
+use crate::mechanics::End;
+use crate::problem::{Problem, Replay};
 use crate::store::{Key, Variant};
-use crate::study::{Problem, Replay, Summary};
+use crate::study::Summary;
 use serde::Serialize;
 use std::path::Path;
 
@@ -99,9 +100,9 @@ pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Resu
                        the means of Y. A check above 1 or a kurtosis above 100 casts doubt on a level. Cost is in bond updates for one sample.";
     let sections = vec![
         Section {
-            listing: words::findings(summary),
+            listing: text_summary::findings(summary),
             warnings: summary.warnings.clone(),
-            ..Section::new("", "", vec![], vec![words::quantities(summary)])
+            ..Section::new("", "", vec![], vec![text_summary::quantities(summary)])
         },
         Section::new("The specimen", "", vec![specimen(problem, summary)?], vec![]),
         Section::new(
@@ -117,17 +118,17 @@ pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Resu
             vec![],
         ),
         Section::new("Load curves", "", curves, vec![]),
-        Section::new("Convergence", levels_text, convergence, vec![words::levels(summary)]),
-        Section::new("Cost", "", vec![cost], vec![words::predictions(summary)]),
+        Section::new("Convergence", levels_text, convergence, vec![text_summary::levels(summary)]),
+        Section::new("Cost", "", vec![cost], vec![text_summary::predictions(summary)]),
         Section::new(
             "Distribution of the failure load",
-            words::weibull(summary),
+            text_summary::weibull(summary),
             vec![cdf],
-            vec![words::quantiles(summary)],
+            vec![text_summary::quantiles(summary)],
         ),
         repetition(problem, summary),
     ];
-    Page { title: summary.name.clone(), headline: words::headline(summary), sections }.write(folder)
+    Page { title: summary.name.clone(), headline: text_summary::headline(summary), sections }.write(folder)
 }
 
 fn specimen(problem: &Problem, summary: &Summary) -> Result<Figure> {
@@ -206,7 +207,7 @@ fn repetition(problem: &Problem, summary: &Summary) -> Section {
     Section {
         listing: [["Program".into(), format!("perimc {}", summary.version)]]
             .into_iter()
-            .chain(words::particulars(summary))
+            .chain(text_summary::particulars(summary))
             .chain(files)
             .collect(),
         code: vec![format!("perimc {command} --backend {backend}"), json(&spec.labelled())],

@@ -3,7 +3,7 @@
 use super::chart::{Chart, MEASURED, Scale, Series, Style};
 use crate::config::Config;
 use crate::config::units::{Kind, LENGTH};
-use crate::solver::{History, Record};
+use crate::mechanics::{History, Record};
 use crate::study::{LevelSummary, Summary};
 use crate::text::excerpt;
 

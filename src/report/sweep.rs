@@ -2,7 +2,7 @@
 
 use super::chart::{Chart, MEASURED, Scale, Series, Style};
 use super::page::{Figure, Page, Section};
-use super::words::{self, Table};
+use super::text_summary::{self, Table};
 use super::{json, plots, tables};
 use crate::config::units::{Kind, LENGTH, STRESS};
 use crate::error::Result;
@@ -17,8 +17,8 @@ pub fn cases(sweep: &Sweep) -> Table {
     let rows = sweep.cases.iter().map(|case| {
         [
             case.name.clone(),
-            words::with_error(kind, case.mean, case.sampling_error),
-            words::optional(kind, case.bias_error, 2),
+            text_summary::with_error(kind, case.mean, case.sampling_error),
+            text_summary::optional(kind, case.bias_error, 2),
             if case.converged { "yes" } else { "no" }.into(),
             kind.show(case.std_dev, 3),
             case.uniform.map_or("-".into(), |value| kind.show(value, 4)),
@@ -124,7 +124,7 @@ fn by_case(sweep: &Sweep) -> Chart {
     );
     Chart {
         x: Scale::Linear("Case (number)".into()),
-        y: Scale::Linear(format!("Mean {} ({unit})", words::title(&sweep.quantity))),
+        y: Scale::Linear(format!("Mean {} ({unit})", text_summary::title(&sweep.quantity))),
         series,
     }
 }
@@ -187,7 +187,7 @@ pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
     let converged = sweep.cases.iter().filter(|case| case.converged).count();
     let headline = format!(
         "The mean {} in {} cases, of which {converged} converged.",
-        words::title(&sweep.quantity),
+        text_summary::title(&sweep.quantity),
         sweep.cases.len()
     );
     Page { title: sweep.name.clone(), headline, sections }.write(folder)

@@ -3,7 +3,7 @@
 use super::write_with;
 use crate::body::Body;
 use crate::error::Result;
-use crate::solver::{Energies, History, Schedule};
+use crate::mechanics::{Energies, History, Schedule};
 use crate::study::Finished;
 use std::path::Path;
 

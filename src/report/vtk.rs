@@ -2,7 +2,7 @@
 
 use crate::body::Body;
 use crate::error::Result;
-use crate::study::Frame;
+use crate::problem::Frame;
 use base64::prelude::BASE64_STANDARD;
 use std::io::Write;
 use std::path::Path;

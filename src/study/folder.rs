@@ -1,9 +1,10 @@
 //! An output folder's store, and the check that it belongs to this model.
 
-use super::pace::Pace;
-use super::{Problem, Summary};
+use super::Summary;
 use crate::config::{Config, Files, Spec};
 use crate::error::{Result, refuse};
+use crate::problem::LoadingRate;
+use crate::problem::Problem;
 use crate::store::{self, Store};
 use crate::text::excerpt;
 use serde::Serialize;
@@ -22,16 +23,16 @@ fn json(value: &impl Serialize) -> Vec<u8> {
 }
 
 impl Folder {
-    /// Opens or makes the folder for a problem, which takes the stored pace if there is one.
+    /// Opens or makes the folder for a problem, which takes the stored loading rate if there is one.
     pub fn open(path: &Path, problem: &mut Problem) -> Result<Self> {
         if !path.join(store::FILE_NAME).exists() {
             // A config that the trials refuse leaves no folder behind.
-            problem.pace()?;
+            problem.loading_rate()?;
         }
         let folder = Self { store: Store::open(path)? };
         match folder.stored(path)? {
             // With no sample in it, the folder has nothing to lose.
-            Some((stored, pace)) if !folder.store.is_empty()? => {
+            Some((stored, loading_rate)) if !folder.store.is_empty()? => {
                 let differences = differences(&stored, &problem.config);
                 if !differences.is_empty() {
                     refuse!(
@@ -40,7 +41,7 @@ impl Folder {
                         differences.join("; ")
                     );
                 }
-                problem.adopt(pace);
+                problem.adopt(loading_rate);
             }
             _ => folder.keep(problem, None)?,
         }
@@ -59,26 +60,27 @@ impl Folder {
             refuse!("{} has no {}. Give the folder that `perimc run` wrote", path.display(), store::FILE_NAME);
         }
         let folder = Self { store: Store::open(path)? };
-        let (Some((config, pace)), Some(summary)) = (folder.stored(path)?, folder.store.parsed("summary")?) else {
+        let (Some((config, loading_rate)), Some(summary)) = (folder.stored(path)?, folder.store.parsed("summary")?)
+        else {
             refuse!("the run in {} has not finished. Run its command again to resume it", path.display());
         };
         let mut problem = Problem::new(config)?;
-        problem.adopt(pace);
+        problem.adopt(loading_rate);
         Ok((folder, problem, summary))
     }
 
-    fn stored(&self, path: &Path) -> Result<Option<(Config, Pace)>> {
-        let (Some(spec), Some(pace)) = (self.store.parsed("config")?, self.store.parsed("pace")?) else {
+    fn stored(&self, path: &Path) -> Result<Option<(Config, LoadingRate)>> {
+        let (Some(spec), Some(loading_rate)) = (self.store.parsed("config")?, self.store.parsed("pace")?) else {
             return Ok(None);
         };
         let files: Files =
             self.store.notes(FILE_PREFIX)?.into_iter().map(|(name, bytes)| (name, Arc::new(bytes))).collect();
-        Ok(Some((Config::restore(spec, &files, &path.join(store::FILE_NAME).display().to_string())?, pace)))
+        Ok(Some((Config::restore(spec, &files, &path.join(store::FILE_NAME).display().to_string())?, loading_rate)))
     }
 
     /// Stores the config and its files, with the result that belongs to them.
     pub(super) fn keep(&self, problem: &Problem, summary: Option<&Summary>) -> Result<()> {
-        let own = [("config", json(&problem.config.spec)), ("pace", json(problem.pace()?))];
+        let own = [("config", json(&problem.config.spec)), ("pace", json(problem.loading_rate()?))];
         let own: Vec<_> = own.into_iter().chain(summary.map(|summary| ("summary", json(summary)))).collect();
         let files = problem.config.files.iter().map(|(name, bytes)| (format!("{FILE_PREFIX}{name}"), &bytes[..]));
         self.store

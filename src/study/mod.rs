@@ -1,22 +1,12 @@
-//! Ties the parts together: a sample's id in, its quantities out; and whole studies on top of that.
+//! A study decides what to sample, and turns the samples into a result.
 
-#[cfg(feature = "mpi")]
-pub mod cluster;
-mod dispatch;
-mod doubts;
+mod cache;
 mod folder;
-mod ledger;
-mod pace;
-mod problem;
-mod replay;
 mod run;
 mod summary;
 pub mod sweep;
 
-pub use dispatch::{BackendChoice, Engine, Executor};
+pub use cache::{Observer, Silent};
 pub use folder::Folder;
-pub use ledger::{Observer, Silent};
-pub use problem::{Input, Problem, SLOWDOWN};
-pub use replay::{Frame, Replay};
 pub use run::{Finished, Method, Study};
 pub use summary::{LevelSummary, Summary};

@@ -1,11 +1,13 @@
-//! A whole study in its folder: the estimator drawing from the ledger.
+//! A whole study in its folder: the estimator drawing from the sample cache.
 
-use super::ledger::Ledger;
-use super::{Executor, Folder, Observer, Problem, SLOWDOWN, Summary};
+use super::cache::SampleCache;
+use super::{Folder, Observer, Summary};
+use crate::cluster::Executor;
 use crate::config::{Amount, Load};
 use crate::error::{Result, refuse};
 use crate::estimator::{self, Goal, Pair, Sampler, Samples, Settings, Tolerance};
-use crate::solver::End;
+use crate::mechanics::End;
+use crate::problem::{Problem, SLOWDOWN};
 use crate::store::{Key, Outcome, Variant};
 use std::ops::Range;
 use std::path::Path;
@@ -38,12 +40,12 @@ pub type Row<'a> = (usize, usize, &'a Outcome, Option<&'a Outcome>);
 /// A study whose samples are all in. It holds its folder until it is dropped.
 pub struct Finished<'a> {
     pub summary: Summary,
-    drawn: Drawn<'a>,
+    drawn: LevelSamples<'a>,
 }
 
 impl Finished<'_> {
     pub fn problem(&self) -> &Problem {
-        self.drawn.ledger.problem
+        self.drawn.cache.problem
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
@@ -52,8 +54,8 @@ impl Finished<'_> {
 }
 
 /// The samples that the estimator has drawn. Its tier 0 is the lattice's level `base`, which is 0 but for plain Monte Carlo.
-pub(super) struct Drawn<'a> {
-    pub ledger: Ledger<'a>,
+pub(super) struct LevelSamples<'a> {
+    pub cache: SampleCache<'a>,
     pub base: usize,
     pub counts: Vec<usize>,
     pub quantity: usize,
@@ -65,7 +67,7 @@ pub(super) fn key(level: usize, sample: usize, variant: Variant) -> Key {
     Key { sample_level: level, sample, level, variant }
 }
 
-impl Drawn<'_> {
+impl LevelSamples<'_> {
     fn keys(&self, tier: usize, sample: usize) -> (Key, Option<Key>) {
         let fine = key(self.base + tier, sample, Variant::Plain);
         (fine, (tier > 0).then(|| Key { level: fine.level - 1, ..fine }))
@@ -74,7 +76,7 @@ impl Drawn<'_> {
     pub fn rows(&self, tier: usize, samples: Range<usize>) -> impl Iterator<Item = Row<'_>> {
         samples.map(move |sample| {
             let (fine, coarse) = self.keys(tier, sample);
-            (fine.level, sample, self.ledger.get(&fine), coarse.map(|key| self.ledger.get(&key)))
+            (fine.level, sample, self.cache.get(&fine), coarse.map(|key| self.cache.get(&key)))
         })
     }
 
@@ -95,7 +97,7 @@ impl Drawn<'_> {
     }
 }
 
-impl Sampler for Drawn<'_> {
+impl Sampler for LevelSamples<'_> {
     fn draw(&mut self, wanted: &[Range<usize>], outlook: f64) -> Result<Samples> {
         let samples =
             wanted.iter().enumerate().flat_map(|(tier, samples)| samples.clone().map(move |sample| (tier, sample)));
@@ -104,7 +106,7 @@ impl Sampler for Drawn<'_> {
             .flat_map(|(fine, coarse)| [Some(fine), coarse])
             .flatten()
             .collect();
-        self.ledger.obtain(keys, outlook)?;
+        self.cache.obtain(keys, outlook)?;
         self.counts = wanted.iter().map(|samples| samples.end).collect();
         Ok(self.pairs(wanted.iter().cloned(), |outcome| outcome.quantities[self.quantity]))
     }
@@ -168,8 +170,11 @@ impl<'a> Study<'a> {
         let early = problem.warnings(base..=base + settings.min_level, true)?;
         early.iter().for_each(|warning| self.observer.warn(warning));
 
-        let slowed =
-            if let End::PastPeak { .. } = problem.pace()?.drive.end { estimator.speed_check_samples } else { 0 };
+        let slowed = if let End::PastPeak { .. } = problem.loading_rate()?.drive.end {
+            estimator.speed_check_samples
+        } else {
+            0
+        };
         let speed_check = slowed as f64 * SLOWDOWN * problem.expected_cost(0)?;
         let least = speed_check + Self::warmup_cost(problem, &settings, base)?;
         if let (Goal::Budget(budget), Method::Multilevel | Method::Plain { .. }) = (settings.goal, self.method)
@@ -179,31 +184,31 @@ impl<'a> Study<'a> {
                 "estimator.budget: {budget:.2e} bond updates is less than the first samples take, about {least:.2e}. Raise it, or lower min_level or warmup_samples"
             );
         }
-        let ledger = Ledger::new(problem, folder, self.executor, self.observer)?;
-        let mut drawn = Drawn { ledger, base, counts: Vec::new(), quantity: problem.config.quantity()?, slowed };
+        let cache = SampleCache::new(problem, folder, self.executor, self.observer)?;
+        let mut drawn = LevelSamples { cache, base, counts: Vec::new(), quantity: problem.config.quantity()?, slowed };
         let checks =
             (0..slowed).flat_map(|sample| [Variant::Plain, Variant::Slow].map(|variant| key(0, sample, variant)));
-        drawn.ledger.obtain(checks.collect(), least - speed_check)?;
+        drawn.cache.obtain(checks.collect(), least - speed_check)?;
         if let Goal::Budget(budget) = &mut settings.goal {
             *budget -=
-                (0..slowed).map(|sample| drawn.ledger.get(&key(0, sample, Variant::Slow)).bond_updates).sum::<f64>();
+                (0..slowed).map(|sample| drawn.cache.get(&key(0, sample, Variant::Slow)).bond_updates).sum::<f64>();
         }
         match self.method {
             Method::Rates { samples } => drawn.draw(&vec![0..samples; settings.max_level + 1], 0.0)?,
             _ => estimator::run(&settings, &mut drawn)?,
         };
         let uniform = self.with_uniform.then(|| key(base + drawn.counts.len() - 1, 0, Variant::Uniform));
-        drawn.ledger.obtain(uniform.into_iter().collect(), 0.0)?;
+        drawn.cache.obtain(uniform.into_iter().collect(), 0.0)?;
 
         let mut summary = Summary::new(&drawn, &settings, self.method, self.executor)?;
-        summary.uniform = uniform.map(|key| drawn.ledger.get(&key).quantities[drawn.quantity]);
+        summary.uniform = uniform.map(|key| drawn.cache.get(&key).quantities[drawn.quantity]);
         summary.seconds = started.elapsed().as_secs_f64();
         summary
             .warnings
             .iter()
             .filter(|warning| !early.contains(warning))
             .for_each(|warning| self.observer.warn(warning));
-        drawn.ledger.folder.keep(problem, Some(&summary))?;
+        drawn.cache.folder.keep(problem, Some(&summary))?;
         Ok(Finished { summary, drawn })
     }
 }

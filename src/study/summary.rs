@@ -1,12 +1,15 @@
 //! A study's result, as `result.json` holds it. Stores keep it too, so a key added later needs a default.
 
-use super::run::{Drawn, key};
-use super::{Executor, Method, SLOWDOWN, dispatch};
+use super::Method;
+use super::run::{LevelSamples, key};
+use crate::cluster::Executor;
+use crate::cluster::scheduling;
 use crate::config::units::{self, Kind};
 use crate::error::Result;
 use crate::estimator::distribution::{self, Distribution, Probability, Quantile, Weibull};
 use crate::estimator::rates::{self, Prediction};
 use crate::estimator::{self, Assessment, Pair, Settings};
+use crate::problem::SLOWDOWN;
 use crate::store::{Outcome, Variant};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -137,8 +140,13 @@ impl Summary {
         Kind::with_si(&self.unit)
     }
 
-    pub(super) fn new(drawn: &Drawn, settings: &Settings, method: Method, executor: &dyn Executor) -> Result<Self> {
-        let (ledger, problem) = (&drawn.ledger, drawn.ledger.problem);
+    pub(super) fn new(
+        drawn: &LevelSamples,
+        settings: &Settings,
+        method: Method,
+        executor: &dyn Executor,
+    ) -> Result<Self> {
+        let (cache, problem) = (&drawn.cache, drawn.cache.problem);
         let (config, finest) = (&problem.config, drawn.counts.len() - 1);
         let samples = drawn.samples(|outcome| outcome.quantities[drawn.quantity]);
         let assessment = Assessment::of(&samples);
@@ -165,7 +173,7 @@ impl Summary {
         let truncation = problem.field()?.truncation();
         let efficiency = |ranks| Efficiency {
             ranks,
-            efficiency: dispatch::efficiency(&ledger.rounds, |key| ledger.get(key).bond_updates, ranks),
+            efficiency: scheduling::efficiency(&cache.rounds, |key| cache.get(key).bond_updates, ranks),
         };
         let QuantitySummary { name: quantity, unit, mean, std_dev, sampling_error, bias_error } =
             quantities[drawn.quantity].clone();
@@ -184,16 +192,16 @@ impl Summary {
             bias_tolerance: settings.bias_tolerance(&assessment),
             uniform: None,
             speedup: if finest == 0 { 1.0 } else { predict(aim).mc_cost / assessment.cost() },
-            bond_updates: ledger.used().map(|outcome| outcome.bond_updates).sum(),
-            backend: Vec::from_iter(ledger.used().map(|outcome| outcome.backend.as_str()).collect::<BTreeSet<_>>())
+            bond_updates: cache.used().map(|outcome| outcome.bond_updates).sum(),
+            backend: Vec::from_iter(cache.used().map(|outcome| outcome.backend.as_str()).collect::<BTreeSet<_>>())
                 .join("+"),
             hardware: executor.backend().hardware(),
             seconds: 0.0,
             seed: config.spec.estimator.seed,
             version: env!("CARGO_PKG_VERSION").into(),
-            loading_speed: problem.pace()?.drive.speed,
-            reused_simulations: ledger.reused,
-            redone_simulations: ledger.used().filter(|outcome| outcome.retries > 0).count(),
+            loading_speed: problem.loading_rate()?.drive.speed,
+            reused_simulations: cache.reused,
+            redone_simulations: cache.used().filter(|outcome| outcome.retries > 0).count(),
             warnings: [
                 problem.warnings(drawn.base..=drawn.base + finest, true)?,
                 assessment.warnings(),
@@ -270,9 +278,9 @@ impl Summary {
     }
 }
 
-fn levels(drawn: &Drawn, assessment: &Assessment) -> Result<Vec<LevelSummary>> {
+fn levels(drawn: &LevelSamples, assessment: &Assessment) -> Result<Vec<LevelSummary>> {
     let summary = |(level, stats): (usize, &estimator::Level)| {
-        let body = &drawn.ledger.problem.level(level)?.model.body;
+        let body = &drawn.cache.problem.level(level)?.model.body;
         let estimator::Level { samples, mean_q, variance_q, mean_y, variance_y, kurtosis, consistency, cost, .. } =
             *stats;
         let (spacing, particles, error_y) = (body.grid.spacing, body.particles(), stats.error());
@@ -294,13 +302,13 @@ fn levels(drawn: &Drawn, assessment: &Assessment) -> Result<Vec<LevelSummary>> {
     (drawn.base..).zip(&assessment.levels).map(summary).collect()
 }
 
-fn clipped(drawn: &Drawn) -> Result<f64> {
-    let problem = drawn.ledger.problem;
+fn clipped(drawn: &LevelSamples) -> Result<f64> {
+    let problem = drawn.cache.problem;
     (drawn.base..drawn.base + drawn.counts.len())
         .try_fold(0.0, |most: f64, level| Ok(most.max(problem.level_field(level, &*problem.level(level)?)?.clipped())))
 }
 
-fn quantities(drawn: &Drawn, safety: f64) -> Vec<QuantitySummary> {
+fn quantities(drawn: &LevelSamples, safety: f64) -> Vec<QuantitySummary> {
     let summary = |(index, (name, kind)): (usize, (&str, &Kind))| {
         let assessment = Assessment::of(&drawn.samples(|outcome| outcome.quantities[index]));
         let (mean, std_dev, sampling_error) =
@@ -314,12 +322,12 @@ fn quantities(drawn: &Drawn, safety: f64) -> Vec<QuantitySummary> {
             bias_error: assessment.bias(safety),
         }
     };
-    drawn.ledger.problem.config.quantities().into_iter().enumerate().map(summary).collect()
+    drawn.cache.problem.config.quantities().into_iter().enumerate().map(summary).collect()
 }
 
 /// The mean change on slowing down, carried on in a straight line to no speed at all.
-fn speed_error(drawn: &Drawn) -> Option<f64> {
-    let value = |sample, variant| drawn.ledger.get(&key(0, sample, variant)).quantities[drawn.quantity];
+fn speed_error(drawn: &LevelSamples) -> Option<f64> {
+    let value = |sample, variant| drawn.cache.get(&key(0, sample, variant)).quantities[drawn.quantity];
     let pairs: Vec<Pair> = (0..drawn.slowed)
         .map(|sample| Pair::new(value(sample, Variant::Plain), value(sample, Variant::Slow), 1.0))
         .collect();
@@ -332,9 +340,9 @@ fn round_tolerances(std_dev: f64) -> impl Iterator<Item = f64> {
     round.filter(move |tolerance| (std_dev / 200.0..=std_dev / 2.0).contains(tolerance))
 }
 
-fn distribution(drawn: &Drawn) -> DistributionSummary {
+fn distribution(drawn: &LevelSamples) -> DistributionSummary {
     let distribution = Distribution::of(&drawn.samples(|outcome| outcome.quantities[0]));
-    let (weibull, loads) = (distribution.weibull(), &drawn.ledger.problem.config.spec.estimator.failure_loads);
+    let (weibull, loads) = (distribution.weibull(), &drawn.cache.problem.config.spec.estimator.failure_loads);
     DistributionSummary {
         characteristic_load: distribution.quantile(0.05),
         quantiles: distribution.reported_quantiles(),
@@ -345,12 +353,12 @@ fn distribution(drawn: &Drawn) -> DistributionSummary {
 }
 
 /// Up to the displacement that every sample reached. There is none unless the displacement only rises.
-fn curve(drawn: &Drawn) -> Vec<CurvePoint> {
+fn curve(drawn: &LevelSamples) -> Vec<CurvePoint> {
     const POINTS: u32 = 40;
     let reach = |outcome: &Outcome| {
         outcome.curve.last().filter(|_| outcome.curve.is_sorted_by_key(|point| point[0])).map_or(0.0, |point| point[0])
     };
-    let reach = f64::from(drawn.ledger.used().map(reach).fold(f32::INFINITY, f32::min));
+    let reach = f64::from(drawn.cache.used().map(reach).fold(f32::INFINITY, f32::min));
     let point = |step: u32| {
         let displacement = reach * f64::from(step) / f64::from(POINTS);
         let samples = drawn.samples(|outcome| {
@@ -366,7 +374,7 @@ fn curve(drawn: &Drawn) -> Vec<CurvePoint> {
     if reach > 0.0 { (0..=POINTS).map(point).collect() } else { Vec::new() }
 }
 
-fn examples(drawn: &Drawn, levels: &[LevelSummary]) -> Vec<Example> {
+fn examples(drawn: &LevelSamples, levels: &[LevelSummary]) -> Vec<Example> {
     // Running three samples again should be a small part of the study, and quick.
     let affordable = (levels.iter().map(|level| level.cost * level.samples as f64).sum::<f64>() / 60.0).min(5e9);
     let tier = levels.iter().rposition(|level| level.cost <= affordable).unwrap_or(0);

@@ -1,11 +1,12 @@
 //! The cases of a sweep, and the size-effect laws fitted to them.
 
-use super::{Problem, Summary};
+use super::Summary;
 use crate::config::Config;
 use crate::config::units::LENGTH;
 use crate::error::{Result, refuse};
 use crate::estimator::size_effect::{Fit, Law, Point};
 use crate::limits;
+use crate::problem::Problem;
 use serde::Serialize;
 use std::collections::BTreeSet;
 

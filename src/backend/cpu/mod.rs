@@ -1,0 +1,82 @@
+//! The f32 SIMD back end. The instruction set is chosen at run time.
+
+mod damage;
+mod default_stencil;
+mod kernel;
+mod layout;
+mod simd;
+mod slab;
+mod threads;
+
+use super::{Backend, Batch, Run};
+use crate::error::Result;
+use crate::mechanics::{Model, Sample, Simulation};
+use fearless_simd::{Level, Simd, dispatch};
+use layout::Layout;
+use threads::{ThreadGroup, useful_threads};
+
+const NAME: &str = "cpu";
+
+#[derive(Clone, Copy)]
+pub struct Cpu(Level);
+
+impl Cpu {
+    /// With the widest instructions that this processor has.
+    pub fn best() -> Self {
+        Self(Level::new())
+    }
+
+    /// With each instruction set that this processor has, widest first.
+    pub fn all() -> Vec<Self> {
+        #[cfg_attr(not(target_arch = "x86_64"), expect(unused_mut, reason = "only x86 has a choice"))]
+        let mut all = vec![Self::best()];
+        #[cfg(target_arch = "x86_64")]
+        all.extend(
+            [Level::new().as_avx2().map(Simd::level), Level::new().as_sse4_2().map(Simd::level)]
+                .into_iter()
+                .flatten()
+                .map(Self),
+        );
+        all.dedup_by_key(|cpu| cpu.hardware());
+        all
+    }
+}
+
+/// The memory of one sample, were a quarter of its bonds followed one by one.
+pub fn bytes(particles: f64, bonds: f64) -> f64 {
+    100.0 * particles + 6.0 * bonds
+}
+
+fn solve<S: Simd>(simd: S, model: &Model, batch: &dyn Batch) -> Result<()> {
+    let (layout, threads, count) = (Layout::new(simd, model), rayon::current_num_threads(), batch.count());
+    let workers = super::workers(bytes(model.body.particles() as f64, model.body.bonds as f64) + batch.scratch_bytes());
+    let run = |indices, workers: usize| {
+        super::in_parallel(indices, workers, |index| {
+            batch.finish(index, ThreadGroup::new(&layout, model, &batch.sample(index), threads / workers).complete()?)
+        })
+    };
+    // The last few samples share out the threads, if they are large enough to gain from that.
+    let last = count % workers;
+    let last = if last > 0 && useful_threads(&layout, threads / last) > 1 { last } else { 0 };
+    run(0..count - last, workers)?;
+    run(count - last..count, last)
+}
+
+impl Backend for Cpu {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn hardware(&self) -> String {
+        let set = format!("{:?}", self.0);
+        set.split('(').next().unwrap_or("").to_uppercase().replace("AVX512", "AVX-512").replace('_', ".")
+    }
+
+    fn solve(&self, model: &Model, batch: &dyn Batch) -> Result<()> {
+        dispatch!(self.0, simd => solve(simd, model, batch))
+    }
+
+    fn simulate(&self, model: &Model, sample: &Sample, run: Run) -> Result<()> {
+        dispatch!(self.0, simd => run(&mut ThreadGroup::new(&Layout::new(simd, model), model, sample, rayon::current_num_threads())))
+    }
+}

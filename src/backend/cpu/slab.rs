@@ -1,0 +1,160 @@
+//! One thread's share of a sample: the blocks that it owns, and a halo of copies around them.
+//!
+//! Bonds near the edge are computed by both threads, in the same order, so no digit depends on where the edge lies.
+
+use super::damage::{Branch, SMALL, Tracker};
+use super::layout::{Layout, NO_PARTICLE};
+use super::simd::Plane;
+use crate::grid::Point;
+use crate::mechanics::controller::LoadController;
+use crate::mechanics::{Model, Sample, Snapshot};
+use fearless_simd::prelude::*;
+use std::ops::Range;
+
+/// Block indices count from the first held block, except in `held`. Each range is of whole rows.
+pub struct Slab<'a, S: Simd> {
+    pub layout: &'a Layout<S>,
+    model: &'a Model,
+    pub held: Range<usize>,
+    /// The blocks whose bonds reach an owned one.
+    pub pulled: Range<usize>,
+    pub owned: Range<usize>,
+    pub displacements: [Plane<S>; 3],
+    pub velocities: [Plane<S>; 3],
+    pub moduli: Plane<S>,
+    pub inverse_masses: Plane<S>,
+    pub thresholds: Plane<S>,
+    pub ring: Vec<S::f32s>,
+    pub ring_mask: usize,
+    /// For each row, the reactions that one column leaves for the next.
+    pub carries: Vec<S::f32s>,
+    pub branch: Branch,
+    pub tracker: Tracker<'a, S>,
+    /// Each held probe and its slot; then the same for the owned ones.
+    held_probes: Vec<(usize, usize)>,
+    owned_probes: Vec<(usize, usize)>,
+}
+
+impl<'a, S: Simd> Slab<'a, S> {
+    /// `owned` counts from the layout's first block. `thresholds` are [`Model::thresholds`].
+    pub fn new(
+        layout: &'a Layout<S>,
+        model: &'a Model,
+        sample: &'a Sample,
+        thresholds: &[f32],
+        owned: Range<usize>,
+    ) -> Self {
+        let (simd, width, units) = (layout.simd, S::f32s::LEN, model.units());
+        let widened =
+            |before: usize, after: usize| owned.start.saturating_sub(before)..(owned.end + after).min(layout.blocks());
+        let held = widened(layout.halo(), layout.halo());
+        let local = |blocks: Range<usize>| blocks.start - held.start..blocks.end - held.start;
+        // Two spare blocks let a vector be loaded from the last slots.
+        let plane = |otherwise: f32, value: &dyn Fn(usize) -> f32| {
+            Plane::new(simd, held.len() + 2, |slot| match layout.particle_of_slot.get(held.start * width + slot) {
+                None | Some(&NO_PARTICLE) => otherwise,
+                Some(&particle) => value(particle as usize),
+            })
+        };
+        let at_rest = || {
+            std::array::from_fn(|axis| {
+                Plane::new(simd, if axis < layout.dimension { held.len() + 2 } else { 0 }, |_| 0.0)
+            })
+        };
+        let ring = (layout.behind + layout.ahead + 1).min(held.len() / layout.columns).next_power_of_two();
+        let probes = |blocks: &Range<usize>| {
+            let slots =
+                model.boundary.probes.iter().map(|&particle| layout.slot_of_particle[particle] as usize).enumerate();
+            slots
+                .filter(|(_, slot)| blocks.contains(&(slot / width)))
+                .map(|(probe, slot)| (probe, slot - held.start * width))
+                .collect()
+        };
+        Self {
+            layout,
+            model,
+            pulled: local(widened(layout.ahead * layout.columns, layout.behind * layout.columns)),
+            owned: local(owned.clone()),
+            displacements: at_rest(),
+            velocities: at_rest(),
+            moduli: plane(0.0, &|particle| (sample.properties[particle].modulus / units.modulus) as f32),
+            inverse_masses: plane(0.0, &|particle| (units.mass / model.mass(particle)) as f32),
+            thresholds: plane(SMALL, &|particle| thresholds[particle].min(SMALL)),
+            ring: vec![S::f32s::splat(simd, 0.0); ring * layout.classes * layout.dimension],
+            ring_mask: ring - 1,
+            carries: vec![S::f32s::splat(simd, 0.0); held.len() / layout.columns * layout.classes * layout.dimension],
+            branch: model.constants.law.softening.into(),
+            tracker: Tracker::new(layout, model, &sample.properties, held.len()),
+            held_probes: probes(&held),
+            owned_probes: probes(&owned),
+            held,
+        }
+    }
+
+    #[inline]
+    fn read(&self, planes: &[Plane<S>; 3], slot: usize, unit: f64) -> Point {
+        let along = |axis: usize| {
+            let plane = self.layout.axes[..self.layout.dimension].iter().position(|&own| own == axis);
+            plane.map_or(0.0, |plane| unit * f64::from(planes[plane].get(slot)))
+        };
+        Point::new(along(0), along(1), along(2))
+    }
+
+    /// The velocity of each owned probe, in SI.
+    pub fn probe_velocities(&self) -> impl Iterator<Item = (usize, Point)> {
+        let units = self.model.units();
+        let unit = units.length / units.time;
+        self.owned_probes.iter().map(move |&(probe, slot)| (probe, self.read(&self.velocities, slot, unit)))
+    }
+
+    pub fn place_probes(&mut self, controller: &LoadController) {
+        let units = self.model.units();
+        let (per_length, per_speed) = (1.0 / units.length, units.time / units.length);
+        for &(probe, slot) in &self.held_probes {
+            for (plane, &axis) in self.layout.axes[..self.layout.dimension].iter().enumerate() {
+                self.displacements[plane].set(slot, (controller.displacements[probe][axis] * per_length) as f32);
+                self.velocities[plane].set(slot, (controller.velocities[probe][axis] * per_speed) as f32);
+            }
+        }
+    }
+
+    /// Of the owned particles, in J.
+    pub fn kinetic_energy(&self) -> f64 {
+        let (simd, units) = (self.layout.simd, self.model.units());
+        let twice = simd.vectorize(
+            #[inline(always)]
+            || {
+                let mut sum = S::f32s::splat(simd, 0.0);
+                for plane in &self.velocities[..self.layout.dimension] {
+                    for block in self.owned.clone() {
+                        sum += plane.0[block] * plane.0[block] / self.inverse_masses.0[block].max(1e-9);
+                    }
+                }
+                sum.reduce_sum()
+            },
+        );
+        0.5 * f64::from(twice) * units.force * units.length
+    }
+
+    /// Writes the owned particles and their bonds.
+    pub fn add_to(&self, snapshot: &mut Snapshot) {
+        let (width, units) = (S::f32s::LEN, self.model.units());
+        for (block, lane) in self.owned.clone().flat_map(|block| (0..width).map(move |lane| (block, lane))) {
+            let (slot, particle) =
+                (block * width + lane, self.layout.particle_of_slot[(self.held.start + block) * width + lane]);
+            if particle == NO_PARTICLE {
+                continue;
+            }
+            snapshot.displacements[particle as usize] = self.read(&self.displacements, slot, units.length);
+            snapshot.velocities[particle as usize] = self.read(&self.velocities, slot, units.length / units.time);
+            let states = self
+                .layout
+                .bonds(self.held.start + block)
+                .iter()
+                .zip(self.tracker.blocks[block].iter().flat_map(|tracked| &tracked.damage));
+            for (bonds, state) in states.filter(|(_, state)| state.largest[lane] > state.onset[lane]) {
+                snapshot.soften(self.model, particle as usize, bonds.index as usize, state.largest[lane]);
+            }
+        }
+    }
+}

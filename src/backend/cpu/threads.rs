@@ -1,0 +1,169 @@
+//! One sample on one thread or several. Each thread sweeps its slab, posts its edges, and runs its own copy of the load controller.
+
+use super::kernel::Step;
+use super::layout::Layout;
+use super::slab::Slab;
+use crate::error::Result;
+use crate::grid::Point;
+use crate::interrupt;
+use crate::mechanics::controller::LoadController;
+use crate::mechanics::{History, Model, Sample, Simulation, Snapshot, Status};
+use fearless_simd::prelude::*;
+use std::sync::RwLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub struct ThreadGroup<'a, S: Simd> {
+    model: &'a Model,
+    members: Vec<Member<'a, S>>,
+}
+
+struct Member<'a, S: Simd> {
+    slab: Slab<'a, S>,
+    controller: LoadController<'a>,
+    /// For the first step, and for the others.
+    steps: [Step; 2],
+}
+
+/// What a thread tells the others after a sweep.
+struct Post<S: Simd> {
+    /// Displacements of its first and its last blocks, one axis after another.
+    edges: [Vec<S::f32s>; 2],
+    probes: Vec<(usize, Point)>,
+    kinetic_energy: f64,
+    /// It has seen the request to stop. All must leave at the same step.
+    interrupted: bool,
+}
+
+/// Posts alternate between two boxes, so a single barrier a step keeps readers and writers apart.
+struct Exchange<S: Simd> {
+    posts: Vec<[RwLock<Post<S>>; 2]>,
+    arrivals: AtomicUsize,
+}
+
+impl<S: Simd> Exchange<S> {
+    /// A step is far shorter than a sleep and a wake-up, so this spins before it yields.
+    fn wait(&self) {
+        let all = (self.arrivals.fetch_add(1, Ordering::AcqRel) + 1).next_multiple_of(self.posts.len());
+        let mut spins = 0_u32;
+        while self.arrivals.load(Ordering::Acquire) < all {
+            spins = spins.saturating_add(1);
+            if spins < 2000 { std::hint::spin_loop() } else { std::thread::yield_now() }
+        }
+    }
+}
+
+/// How many of `threads` one sample can use well.
+pub fn useful_threads<S: Simd>(layout: &Layout<S>, threads: usize) -> usize {
+    threads.min(layout.blocks() / (4 * layout.halo()).max(2000 / S::f32s::LEN)).max(1)
+}
+
+impl<'a, S: Simd> ThreadGroup<'a, S> {
+    pub fn new(layout: &'a Layout<S>, model: &'a Model, sample: &'a Sample, threads: usize) -> Self {
+        let (threads, thresholds) = (useful_threads(layout, threads), model.thresholds(&sample.properties));
+        let (schedule, unit) = (&sample.schedule, model.units().time);
+        let step = |index| Step {
+            keep: schedule.keep as f32,
+            kick: (schedule.kick(index) / unit) as f32,
+            drift: (schedule.time_step / unit) as f32,
+        };
+        let edge = |member: usize| member * (layout.blocks() / layout.columns) / threads * layout.columns;
+        let member = |index: usize| Member {
+            slab: Slab::new(layout, model, sample, &thresholds, edge(index)..edge(index + 1)),
+            controller: LoadController::new(model, *schedule, super::NAME),
+            steps: [step(0), step(1)],
+        };
+        Self { model, members: (0..threads).map(member).collect() }
+    }
+
+    /// The threads last for the whole stretch: a scheduler may keep short-lived ones on one core.
+    fn run_to(&mut self, until: u64) {
+        if let [only] = &mut self.members[..] {
+            return only.run_to(until, Member::alone);
+        }
+        let post = || {
+            RwLock::new(Post {
+                edges: [Vec::new(), Vec::new()],
+                probes: Vec::new(),
+                kinetic_energy: 0.0,
+                interrupted: false,
+            })
+        };
+        let exchange = &Exchange { posts: self.members.iter().map(|_| [post(), post()]).collect(), arrivals: 0.into() };
+        std::thread::scope(|scope| {
+            for (index, member) in self.members.iter_mut().enumerate() {
+                scope.spawn(move || member.run_to(until, |member| member.together(index, exchange)));
+            }
+        });
+    }
+}
+
+impl<S: Simd> Member<'_, S> {
+    /// `step_controller` says whether to go on.
+    fn run_to(&mut self, until: u64, step_controller: impl Fn(&mut Self) -> bool) {
+        let mut go_on = true;
+        while go_on && self.controller.history.status == Status::Running && self.controller.history.steps < until {
+            self.slab.sweep(self.steps[usize::from(self.controller.history.steps > 0)]);
+            go_on = step_controller(self);
+            self.slab.place_probes(&self.controller);
+        }
+    }
+
+    fn alone(&mut self) -> bool {
+        self.slab.probe_velocities().for_each(|(probe, velocity)| self.controller.velocities[probe] = velocity);
+        self.controller.step(|| self.slab.kinetic_energy());
+        interrupt::check().is_ok()
+    }
+
+    fn together(&mut self, index: usize, exchange: &Exchange<S>) -> bool {
+        const SOUND: &str = "no thread of the thread group panicked";
+        let (side, slab) = (self.controller.history.steps as usize % 2, &mut self.slab);
+        let (halo, dimension, owned) = (slab.layout.halo(), slab.layout.dimension, slab.owned.clone());
+        {
+            let mut post = exchange.posts[index][side].write().expect(SOUND);
+            for (edge, start) in post.edges.iter_mut().zip([owned.start, owned.end - halo]) {
+                edge.clear();
+                slab.displacements[..dimension]
+                    .iter()
+                    .for_each(|plane| edge.extend_from_slice(&plane.0[start..start + halo]));
+            }
+            post.interrupted = interrupt::check().is_err();
+            post.probes.clear();
+            post.probes.extend(slab.probe_velocities());
+            post.kinetic_energy = if self.controller.records_next() { slab.kinetic_energy() } else { 0.0 };
+        }
+        exchange.wait();
+        let (mut kinetic_energy, mut interrupted) = (0.0, false);
+        for (other, posts) in exchange.posts.iter().enumerate() {
+            let post = posts[side].read().expect(SOUND);
+            post.probes.iter().for_each(|&(probe, velocity)| self.controller.velocities[probe] = velocity);
+            kinetic_energy += post.kinetic_energy;
+            interrupted |= post.interrupted;
+            if other.abs_diff(index) == 1 {
+                let (edge, start) = if other < index { (&post.edges[1], 0) } else { (&post.edges[0], owned.end) };
+                for (plane, values) in slab.displacements.iter_mut().zip(edge.chunks(halo)) {
+                    plane.0[start..start + halo].copy_from_slice(values);
+                }
+            }
+        }
+        self.controller.step(|| kinetic_energy);
+        !interrupted
+    }
+}
+
+impl<S: Simd> Simulation for ThreadGroup<'_, S> {
+    fn advance(&mut self, steps: u64) -> Result<()> {
+        self.run_to(self.history().steps + steps);
+        interrupt::check()
+    }
+
+    fn history(&self) -> &History {
+        &self.members[0].controller.history
+    }
+
+    fn snapshot(&mut self) -> Result<Snapshot> {
+        let rest = vec![Point::zeros(); self.model.body.particles()];
+        let mut snapshot = Snapshot { displacements: rest.clone(), velocities: rest, ..Snapshot::default() };
+        self.members.iter().for_each(|member| member.slab.add_to(&mut snapshot));
+        Ok(snapshot)
+    }
+}

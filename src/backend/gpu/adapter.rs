@@ -1,0 +1,83 @@
+//! Finds the GPU adapters of this machine, and says what their limits are.
+
+use crate::error::{Result, refuse};
+use crate::faults;
+
+pub const NO_ADAPTER: &str = "no GPU adapter was found. Install your GPU's Vulkan driver; for a software adapter on Debian \
+    or Ubuntu, run `apt-get install mesa-vulkan-drivers libvulkan1`. In an NVIDIA container, set \
+    NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics and install libvulkan1, libxext6 and libegl1. Or use --backend cpu";
+
+/// No binding is made larger than this: some drivers fail just under 2 GiB whatever they report.
+const LARGEST_BINDING: u64 = 1 << 30;
+
+#[derive(Clone)]
+pub struct Adapter(pub(super) wgpu::Adapter);
+
+impl Adapter {
+    /// Discrete GPUs first, software last. A GPU that two APIs reach is listed once.
+    pub fn all() -> Vec<Self> {
+        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::PRIMARY));
+        let infos: Vec<_> = found.iter().map(wgpu::Adapter::get_info).collect();
+        found.retain(|adapter| {
+            let info = adapter.get_info();
+            let first = infos.iter().find(|other| (other.vendor, other.device) == (info.vendor, info.device));
+            first.is_none_or(|first| first.backend == info.backend)
+        });
+        let mut all: Vec<Self> = found.into_iter().map(Self).collect();
+        all.sort_by_key(|adapter| {
+            (adapter.is_software(), adapter.0.get_info().device_type != wgpu::DeviceType::DiscreteGpu)
+        });
+        all
+    }
+
+    /// By its number in [`Adapter::all`], or by a part of its name.
+    pub fn named(name: &str) -> Result<Self> {
+        let all = Self::all();
+        let by_name = || all.iter().find(|adapter| adapter.name().to_lowercase().contains(&name.to_lowercase()));
+        match name.parse::<usize>().map_or_else(|_| by_name(), |index| all.get(index)) {
+            Some(adapter) => Ok(adapter.clone()),
+            None if all.is_empty() => refuse!("--device: {NO_ADAPTER}"),
+            None => refuse!("--device: no adapter matches \"{name}\". `perimc devices` lists them"),
+        }
+    }
+
+    pub fn name(&self) -> String {
+        self.0.get_info().name
+    }
+
+    pub fn api(&self) -> String {
+        self.0.get_info().backend.to_string()
+    }
+
+    pub fn is_software(&self) -> bool {
+        self.0.get_info().device_type == wgpu::DeviceType::Cpu && faults::injected("gpu_pretend_hardware").is_none()
+    }
+
+    pub fn is_discrete(&self) -> bool {
+        self.0.get_info().device_type == wgpu::DeviceType::DiscreteGpu
+    }
+
+    /// The bytes in the largest storage binding.
+    pub fn binding_limit(&self) -> u64 {
+        let limits = self.0.limits();
+        let own = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(LARGEST_BINDING);
+        own.min(faults::injected("gpu_binding").unwrap_or(u64::MAX))
+    }
+
+    /// Texels along one side of a texture. It is a power of two, so that the kernels divide by it with a shift.
+    pub fn texture_limit(&self) -> usize {
+        1 << faults::injected("gpu_texture").unwrap_or(self.0.limits().max_texture_dimension_2d.into()).max(1).ilog2()
+    }
+
+    /// Whether the kernels read the states through `shaders/states_sampled.wgsl`.
+    pub fn samples_states(&self) -> bool {
+        self.0.get_info().backend != wgpu::Backend::Vulkan || faults::injected("gpu_sampled").is_some()
+    }
+
+    /// Workgroups along one dimension of a dispatch.
+    pub fn group_limit(&self) -> u32 {
+        faults::injected("gpu_groups")
+            .map_or(self.0.limits().max_compute_workgroups_per_dimension.min(65_535), |groups| groups as u32)
+    }
+}

@@ -1,0 +1,88 @@
+//! The keys that say what to estimate, how well, and what to compare it with.
+
+use crate::config::reading::quantities::Force;
+use crate::config::units::{Kind, RATIO};
+use crate::limits;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Estimator {
+    /// The standard error to reach: in the quantity's unit, or relative, as `1 %`. Give this or `budget`.
+    pub sampling_tolerance: Option<Amount>,
+    /// The discretisation error to reach, likewise. Default: the sampling error asked for or reached.
+    pub bias_tolerance: Option<Amount>,
+    /// Bond updates to spend, in place of a sampling tolerance.
+    #[schemars(range(min = 1.0, max = 1e20))]
+    pub budget: Option<f64>,
+    /// Levels up to this one are always used. Default: 2, or `max_level` if that is lower.
+    #[schemars(range(max = limits::LEVEL))]
+    pub min_level: Option<usize>,
+    /// No finer level is used. Default: 4, or `min_level` if that is higher.
+    #[schemars(range(max = limits::LEVEL))]
+    pub max_level: Option<usize>,
+    /// Selects the random streams.
+    #[schemars(range(max = u32::MAX))]
+    pub seed: u64,
+    /// First samples on level 0. Each finer level takes half as many, and at least 5.
+    #[schemars(range(min = 5, max = limits::SAMPLES))]
+    pub warmup_samples: usize,
+    /// r of the bias estimate; below 1 it is more cautious.
+    #[schemars(range(min = 0.7, max = 1.0))]
+    pub safety_factor: f64,
+    /// What the tolerances apply to: `peak_load`, `displacement_at_peak`, `work`, or a gauge's name.
+    pub quantity: String,
+    /// Level-0 samples to rerun at a quarter of the speed, for the loading-speed error.
+    #[schemars(range(max = 10_000))]
+    pub speed_check_samples: usize,
+    /// Loads at which to give the probability of failure.
+    #[schemars(with = "Vec<Force>", length(max = 100))]
+    pub failure_loads: Vec<f64>,
+}
+
+impl Default for Estimator {
+    fn default() -> Self {
+        Self {
+            sampling_tolerance: None,
+            bias_tolerance: None,
+            budget: None,
+            min_level: None,
+            max_level: None,
+            seed: 1,
+            warmup_samples: 100,
+            safety_factor: 1.0,
+            quantity: "peak_load".into(),
+            speed_check_samples: 8,
+            failure_loads: Vec::new(),
+        }
+    }
+}
+
+impl Estimator {
+    /// The lowest and the highest finest level.
+    pub fn levels(&self) -> (usize, usize) {
+        let max = self.max_level.unwrap_or(self.min_level.unwrap_or(0).max(4));
+        (self.min_level.unwrap_or(max.min(2)), max)
+    }
+}
+
+/// A tolerance as written. Its unit depends on the quantity, so it is read once that is known.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Amount {
+    Si(f64),
+    Text(String),
+}
+
+impl Amount {
+    /// Its value, and whether that is a share of the mean.
+    pub fn read(&self, kind: &Kind) -> Result<(f64, bool), String> {
+        let (value, relative) = match self {
+            Self::Si(value) => (*value, false),
+            Self::Text(text) if text.contains('%') => (RATIO.read(text)?.0, true),
+            Self::Text(text) => (kind.read(text)?.0, false),
+        };
+        if value > 0.0 && value.is_finite() { Ok((value, relative)) } else { Err("must be above zero".into()) }
+    }
+}

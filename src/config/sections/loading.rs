@@ -1,0 +1,200 @@
+//! The keys that describe supports, loads and when a simulation ends.
+
+use super::specimen::Shape;
+use crate::config::reading::quantities::{
+    ContactStiffness, Instant, Length, Position, Rate, Share, SpeedOrAuto, Time, Traction, Velocity,
+};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The load, as a share of its peak, below which a sample ends unless the config says otherwise.
+pub const STOP_LOAD: f64 = 0.9;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Loading {
+    /// The speed of the driven loads. Default: `auto`, which trials on level 0 choose.
+    #[schemars(with = "Option<SpeedOrAuto>")]
+    pub speed: Option<f64>,
+    /// The time over which that speed is reached. Default: 1.5 natural periods, or a tenth of `duration`.
+    #[schemars(with = "Option<Time>")]
+    pub ramp_time: Option<f64>,
+    /// The load is a mean over this time. Default: a twentieth of the natural period, or a 200th of `duration`.
+    #[schemars(with = "Option<Time>")]
+    pub window: Option<f64>,
+    /// A sample ends once its load has fallen below this share of its peak. Default: 0.9.
+    #[schemars(with = "Option<Share>")]
+    pub stop_load: Option<f64>,
+    /// No sample ends before this displacement. It sets how far the mean curve reaches.
+    #[schemars(with = "Option<Length>")]
+    pub min_displacement: Option<f64>,
+    /// A sample that has not ended by this displacement stops the run. Default: 1,000 times that of first damage.
+    #[schemars(with = "Option<Length>")]
+    pub max_displacement: Option<f64>,
+    /// Makes the run dynamic: it ends at this time, whatever the load does.
+    #[schemars(with = "Option<Time>")]
+    pub duration: Option<f64>,
+    /// Viscous damping: velocity decays at this rate.
+    #[schemars(with = "Rate")]
+    pub damping: f64,
+    /// Pressure per unit of overlap under bearings and rollers.
+    #[schemars(with = "ContactStiffness")]
+    pub contact_stiffness: f64,
+    /// Supports and loads. They replace a preset's own.
+    #[schemars(length(max = crate::limits::LOADS))]
+    pub loads: Vec<Load>,
+}
+
+impl Default for Loading {
+    fn default() -> Self {
+        Self {
+            speed: None,
+            ramp_time: None,
+            window: None,
+            stop_load: None,
+            min_displacement: None,
+            max_displacement: None,
+            duration: None,
+            damping: 0.0,
+            contact_stiffness: 2e12,
+            loads: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Load {
+    /// A plate through the thickness that presses evenly, pivots, slides and can lift off.
+    Bearing {
+        /// Its middle, on the surface.
+        #[schemars(with = "[Position; 2]")]
+        at: [f64; 2],
+        /// The way it pushes, into the body.
+        direction: [f64; 2],
+        /// Its width.
+        #[schemars(with = "Length")]
+        width: f64,
+        /// It advances at `loading.speed`. Otherwise it is a support.
+        #[serde(default)]
+        driven: bool,
+    },
+    /// A rigid, frictionless cylinder through the thickness.
+    Roller {
+        /// Where it touches the surface.
+        #[schemars(with = "[Position; 2]")]
+        at: [f64; 2],
+        /// The way it pushes, into the body.
+        direction: [f64; 2],
+        /// Its radius.
+        #[schemars(with = "Length")]
+        radius: f64,
+        /// It advances at `loading.speed`. Otherwise it is a support.
+        #[serde(default)]
+        driven: bool,
+    },
+    /// Holds a region still.
+    Fixed {
+        /// The particles to hold.
+        region: Shape,
+        /// The axes along which it is held. Default: all.
+        #[schemars(length(min = 1, max = 3))]
+        axes: Option<Vec<Axis>>,
+    },
+    /// Moves a region along a direction, and leaves it free across that.
+    Displacement {
+        /// The particles to move.
+        region: Shape,
+        /// The way they move.
+        #[schemars(length(min = 2, max = 3))]
+        direction: Vec<f64>,
+        /// It advances at `loading.speed`, in place of a `value`.
+        #[serde(default)]
+        driven: bool,
+        /// The displacement where the history's factor is 1.
+        #[schemars(with = "Option<Position>")]
+        value: Option<f64>,
+        /// Pairs of a time and a factor on `value`. Default: from 0 to 1 over `loading.duration`.
+        #[schemars(with = "Option<Vec<(Instant, f64)>>", length(min = 1, max = 1000))]
+        history: Option<Vec<(f64, f64)>>,
+    },
+    /// Gives a region a velocity along a direction, and leaves it free across that.
+    Velocity {
+        /// The particles to move.
+        region: Shape,
+        /// The way they move.
+        #[schemars(length(min = 2, max = 3))]
+        direction: Vec<f64>,
+        /// The velocity where the history's factor is 1.
+        #[schemars(with = "Velocity")]
+        value: f64,
+        /// Pairs of a time and a factor on `value`. Default: 1 from the start.
+        #[schemars(with = "Option<Vec<(Instant, f64)>>", length(min = 1, max = 1000))]
+        history: Option<Vec<(f64, f64)>>,
+    },
+    /// A force per area on a face.
+    Traction {
+        /// The face: a flat box, or a group of a mesh's boundary.
+        region: Shape,
+        /// The way it pulls.
+        #[schemars(length(min = 2, max = 3))]
+        direction: Vec<f64>,
+        /// The traction where the history's factor is 1.
+        #[schemars(with = "Traction")]
+        value: f64,
+        /// Pairs of a time and a factor on `value`. Default: 1 from the start.
+        #[schemars(with = "Option<Vec<(Instant, f64)>>", length(min = 1, max = 1000))]
+        history: Option<Vec<(f64, f64)>>,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Axis {
+    X,
+    Y,
+    Z,
+}
+
+impl Load {
+    pub fn driven(&self) -> bool {
+        match self {
+            Self::Bearing { driven, .. } | Self::Roller { driven, .. } | Self::Displacement { driven, .. } => *driven,
+            _ => false,
+        }
+    }
+
+    /// Whether it follows a value of its own over time.
+    pub fn timed(&self) -> bool {
+        matches!(self, Self::Displacement { value: Some(_), .. } | Self::Velocity { .. } | Self::Traction { .. })
+    }
+
+    pub fn region(&self) -> Option<&Shape> {
+        match self {
+            Self::Bearing { .. } | Self::Roller { .. } => None,
+            Self::Fixed { region, .. }
+            | Self::Displacement { region, .. }
+            | Self::Velocity { region, .. }
+            | Self::Traction { region, .. } => Some(region),
+        }
+    }
+
+    pub fn direction(&self) -> Option<&[f64]> {
+        match self {
+            Self::Fixed { .. } => None,
+            Self::Bearing { direction, .. } | Self::Roller { direction, .. } => Some(direction),
+            Self::Displacement { direction, .. }
+            | Self::Velocity { direction, .. }
+            | Self::Traction { direction, .. } => Some(direction),
+        }
+    }
+
+    pub fn history(&self) -> Option<&[(f64, f64)]> {
+        match self {
+            Self::Displacement { history, .. } | Self::Velocity { history, .. } | Self::Traction { history, .. } => {
+                history.as_deref()
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! The keys that describe the specimen. Doc comments here become the schema's descriptions.
+
+use super::model::Material;
+use crate::config::reading::quantities::{Length, LengthOrZero, Position};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Specimen {
+    /// A beam on two bearings, loaded at midspan. Its low corner is the origin.
+    ThreePointBend(Beam),
+    /// A beam on two bearings, loaded at two points. The load is their sum.
+    FourPointBend(Beam),
+    /// A bar along x, held at one end and pulled at the other.
+    DirectTension {
+        /// Along x.
+        #[schemars(with = "Length")]
+        length: f64,
+        /// Along y.
+        #[schemars(with = "Length")]
+        depth: f64,
+        /// Along z.
+        #[schemars(with = "Length")]
+        thickness: f64,
+        /// Depth of each of two opposite notches at half length.
+        #[serde(default)]
+        #[schemars(with = "LengthOrZero")]
+        notch_depth: f64,
+        /// Length at each end that cannot fail. Default: a fifth of the length.
+        #[schemars(with = "Option<Length>")]
+        grip_length: Option<f64>,
+    },
+    /// Any shape, with the loads given in `loading.loads`.
+    Custom {
+        /// The solid.
+        shape: Shape,
+        /// Along z, from 0. Needed in 2D, and in 3D when the shape is a flat outline.
+        #[schemars(with = "Option<Length>")]
+        thickness: Option<f64>,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Beam {
+    /// Along x.
+    #[schemars(with = "Length")]
+    pub length: f64,
+    /// Along y.
+    #[schemars(with = "Length")]
+    pub depth: f64,
+    /// Along z.
+    #[schemars(with = "Length")]
+    pub thickness: f64,
+    /// Distance between the supports.
+    #[schemars(with = "Length")]
+    pub span: f64,
+    /// Distance between the two loads of `four_point_bend`. Default: a third of the span.
+    #[schemars(with = "Option<Length>")]
+    pub load_span: Option<f64>,
+    /// Depth of a notch in the bottom face.
+    #[serde(default)]
+    #[schemars(with = "LengthOrZero")]
+    pub notch_depth: f64,
+    /// The notch's distance from midspan, along x.
+    #[serde(default)]
+    #[schemars(with = "Position")]
+    pub notch_offset: f64,
+    /// Width of every bearing. Default: a tenth of the depth.
+    #[schemars(with = "Option<Length>")]
+    pub bearing_width: Option<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Shape {
+    /// A box along the axes. With two coordinates it runs through the thickness. A flat box names a face.
+    Box {
+        /// The low corner.
+        #[schemars(with = "Vec<Position>", length(min = 2, max = 3))]
+        min: Vec<f64>,
+        /// The high corner.
+        #[schemars(with = "Vec<Position>", length(min = 2, max = 3))]
+        max: Vec<f64>,
+    },
+    /// A disc through the thickness or, with `to`, a cylinder along any axis.
+    Cylinder {
+        /// Centre of the disc, or of one end.
+        #[schemars(with = "Vec<Position>", length(min = 2, max = 3))]
+        center: Vec<f64>,
+        /// Centre of the other end (3D).
+        #[schemars(with = "Option<Vec<Position>>", length(min = 3, max = 3))]
+        to: Option<Vec<f64>>,
+        /// Its radius.
+        #[schemars(with = "Length")]
+        radius: f64,
+    },
+    /// An outline in the xy plane, through the thickness.
+    Polygon {
+        /// Its corners, in order.
+        #[schemars(with = "Vec<[Position; 2]>", length(min = 3, max = 10_000))]
+        points: Vec<[f64; 2]>,
+    },
+    /// All that is in any of the shapes.
+    Union {
+        /// The parts.
+        #[schemars(length(min = 1, max = 1000))]
+        shapes: Vec<Shape>,
+    },
+    /// The first shape less the others.
+    Difference {
+        /// The solid, then the holes.
+        #[schemars(length(min = 2, max = 1000))]
+        shapes: Vec<Shape>,
+    },
+    /// The inside of a Gmsh (`.msh` 2.2 or 4.1), Abaqus (`.inp`) or STL mesh.
+    Mesh {
+        /// Its path, from the config's folder.
+        file: String,
+        /// The unit of its coordinates, such as `mm`.
+        unit: String,
+        /// A factor on its x and y.
+        #[serde(default = "crate::config::one")]
+        #[schemars(range(min = 1e-6, max = 1e6))]
+        scale: f64,
+    },
+    /// A named group of a mesh that the config uses: a volume, a face, an edge or points.
+    Group {
+        /// The group's name in the mesh.
+        name: String,
+    },
+}
+
+impl Shape {
+    /// This shape and all that it is made of.
+    pub fn parts(&self) -> Vec<&Self> {
+        match self {
+            Self::Union { shapes } | Self::Difference { shapes } => {
+                std::iter::once(self).chain(shapes.iter().flat_map(Self::parts)).collect()
+            }
+            _ => vec![self],
+        }
+    }
+}
+
+/// A cut of no width, straight in the xy plane and through the thickness.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Notch {
+    /// One end.
+    #[schemars(with = "[Position; 2]")]
+    pub from: [f64; 2],
+    /// The other end.
+    #[schemars(with = "[Position; 2]")]
+    pub to: [f64; 2],
+}
+
+/// A part of the specimen that differs from the rest. Where regions overlap, the later material wins.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Region {
+    /// Where it is.
+    pub shape: Shape,
+    /// Its own material.
+    pub material: Option<Material>,
+    /// No bond of its particles ever softens.
+    #[serde(default)]
+    pub unbreakable: bool,
+}
+
+/// Reads the opening between two points, or one point's displacement along a direction.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Gauge {
+    /// Names it in results and in `estimator.quantity`.
+    pub name: String,
+    /// The point, or the first of two. In 3D a missing z is half the thickness.
+    #[schemars(with = "Vec<Position>", length(min = 2, max = 3))]
+    pub from: Vec<f64>,
+    /// The second point.
+    #[schemars(with = "Option<Vec<Position>>", length(min = 2, max = 3))]
+    pub to: Option<Vec<f64>>,
+    /// The direction, for a single point.
+    #[schemars(length(min = 2, max = 3))]
+    pub direction: Option<Vec<f64>>,
+}

@@ -1,0 +1,68 @@
+//! A sample is what goes into one simulation, and a history is what comes out of it.
+
+use super::{Schedule, Snapshot};
+use crate::error::Result;
+use crate::limits;
+use crate::material::Properties;
+
+/// One simulation to run.
+#[derive(Debug, Clone)]
+pub struct Sample {
+    /// One for each particle.
+    pub properties: Vec<Properties>,
+    pub schedule: Schedule,
+}
+
+/// Means over one window of time, in SI. `work` is the total at the window's end.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Record {
+    pub load: f64,
+    pub displacement: f64,
+    pub work: f64,
+    pub gauges: [f64; limits::GAUGES],
+}
+
+/// The values are those of `shaders/shared.wgsl`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Status {
+    Running = 1,
+    Finished = 2,
+    /// Kinetic energy outgrew the work done.
+    Unstable = 3,
+    /// The last step came before the load fell.
+    Unpeaked = 4,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct History {
+    pub status: Status,
+    pub steps: u64,
+    pub records: Vec<Record>,
+    /// The index of the record with the largest load.
+    pub peak: usize,
+    /// The back end that ran it.
+    pub backend: &'static str,
+}
+
+impl History {
+    pub fn new(backend: &'static str) -> Self {
+        Self { status: Status::Running, steps: 0, records: Vec::new(), peak: 0, backend }
+    }
+
+    pub fn at_peak(&self) -> Record {
+        self.records.get(self.peak).copied().unwrap_or_default()
+    }
+}
+
+/// One sample, stepped on demand.
+pub trait Simulation {
+    /// Runs `steps` further, or to the sample's end.
+    fn advance(&mut self, steps: u64) -> Result<()>;
+    fn history(&self) -> &History;
+    fn snapshot(&mut self) -> Result<Snapshot>;
+
+    fn complete(&mut self) -> Result<History> {
+        self.advance(u64::from(u32::MAX))?;
+        Ok(self.history().clone())
+    }
+}

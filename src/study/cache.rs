@@ -1,0 +1,123 @@
+//! Outcomes by key: from the store if they are there, or else simulated and stored as they end.
+
+use super::Folder;
+use crate::cluster::Executor;
+use crate::error::{Error, Result};
+use crate::problem::Problem;
+use crate::store::{Key, Outcome, Variant};
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+/// Outcomes that end within this time share one commit.
+const COMMIT_INTERVAL: Duration = Duration::from_millis(200);
+
+/// Hears how a study is going. Costs are in bond updates.
+pub trait Observer: Sync {
+    /// `simulations` are about to start, and the work left, with them, is about `cost`.
+    fn plan(&self, _simulations: usize, _cost: f64) {}
+    /// One has ended. `cost` is what the plan allowed for it.
+    fn finish(&self, _level: usize, _cost: f64) {}
+    fn note(&self, _text: &str) {}
+    fn warn(&self, _text: &str) {}
+}
+
+pub struct Silent;
+
+impl Observer for Silent {}
+
+pub struct SampleCache<'a> {
+    pub problem: &'a Problem,
+    pub folder: Folder,
+    executor: &'a dyn Executor,
+    observer: &'a dyn Observer,
+    outcomes: HashMap<Key, Outcome>,
+    /// Every key that the study has asked for, stored or not, in the rounds in which it first did.
+    pub rounds: Vec<Vec<Key>>,
+    asked: HashSet<Key>,
+    /// How many of those were found in the store.
+    pub reused: usize,
+}
+
+impl<'a> SampleCache<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        folder: Folder,
+        executor: &'a dyn Executor,
+        observer: &'a dyn Observer,
+    ) -> Result<Self> {
+        let outcomes: HashMap<_, _> = folder
+            .store
+            .outcomes(problem.config.spec.estimator.seed, problem.config.quantities().len())?
+            .into_iter()
+            .collect();
+        if !outcomes.is_empty() {
+            observer.note(&format!("resuming: {} simulations are stored", outcomes.len()));
+        }
+        Ok(Self { problem, folder, executor, observer, outcomes, rounds: Vec::new(), asked: HashSet::new(), reused: 0 })
+    }
+
+    pub fn get(&self, key: &Key) -> &Outcome {
+        &self.outcomes[key]
+    }
+
+    /// The outcomes of all keys asked for.
+    pub fn used(&self) -> impl Iterator<Item = &Outcome> + Clone {
+        self.rounds.iter().flatten().map(|key| self.get(key))
+    }
+
+    fn expected_cost(&self, key: &Key) -> Result<f64> {
+        let slowdown = if key.variant == Variant::Slow { crate::problem::SLOWDOWN } else { 1.0 };
+        let first = Key { sample_level: key.level, sample: 0, variant: Variant::Plain, ..*key };
+        Ok(slowdown
+            * self
+                .outcomes
+                .get(&first)
+                .map_or_else(|| self.problem.expected_cost(key.level), |outcome| Ok(outcome.bond_updates))?)
+    }
+
+    /// Makes sure that every key has its outcome. `outlook` is the cost expected after that.
+    pub fn obtain(&mut self, mut keys: Vec<Key>, outlook: f64) -> Result<()> {
+        keys.retain(|&key| self.asked.insert(key));
+        keys.sort_by_key(|key| std::cmp::Reverse((key.level, key.variant == Variant::Slow)));
+        let missing: Vec<Key> = keys.iter().copied().filter(|key| !self.outcomes.contains_key(key)).collect();
+        self.reused += keys.len() - missing.len();
+        self.rounds.push(keys);
+        if missing.is_empty() {
+            return Ok(());
+        }
+        let mut costs = HashMap::new();
+        for key in &missing {
+            if let Entry::Vacant(cost) = costs.entry((key.level, key.variant)) {
+                cost.insert(self.expected_cost(key)?);
+            }
+        }
+        let cost = |key: &Key| costs[&(key.level, key.variant)];
+        self.observer.plan(missing.len(), outlook + missing.iter().map(cost).sum::<f64>());
+        let (sender, ended) = mpsc::channel();
+        let (store, outcomes, seed) =
+            (&mut self.folder.store, &mut self.outcomes, self.problem.config.spec.estimator.seed);
+        let observer = self.observer;
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(move || {
+                while let Ok(first) = ended.recv() {
+                    let deadline = Instant::now() + COMMIT_INTERVAL;
+                    let more = std::iter::from_fn(|| {
+                        ended.recv_timeout(deadline.checked_duration_since(Instant::now())?).ok()
+                    });
+                    let group: Vec<_> = std::iter::once(first).chain(more).chain(ended.try_iter()).collect();
+                    store.add(seed, &group)?;
+                    outcomes.extend(group);
+                }
+                Ok(())
+            });
+            let executed = self.executor.execute(self.problem, &missing, &move |key, outcome: Outcome| {
+                observer.finish(key.level, cost(&key));
+                // Only a failed writer hangs up, and its own error comes first below.
+                sender.send((key, outcome)).map_err(|_| Error::Interrupted)
+            });
+            writer.join().expect("the writer does not panic").and(executed)
+        })
+    }
+}
