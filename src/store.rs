@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result, refuse};
 use crate::faults;
+use crate::mechanics::FailureMode;
 use rusqlite::{Connection, ErrorCode, OptionalExtension, params};
 use serde::{Deserialize, Serialize};
 use std::fs::{File, TryLockError};
@@ -49,8 +50,11 @@ pub struct Outcome {
     pub bond_updates: f64,
     /// The share of the particles at which the field was raised to its floor.
     pub floored_share: f64,
+    /// How often it was redone, because it blew up or did not converge.
     pub retries: u32,
     pub backend: String,
+    /// What ended it. It is `None` if nothing failed, and its peak load is then no strength.
+    pub failure_mode: Option<FailureMode>,
 }
 
 pub struct Store {
@@ -162,6 +166,7 @@ impl Store {
                 floored_share: row.get(8)?,
                 retries: row.get(9)?,
                 backend: row.get(10)?,
+                failure_mode: Some(FailureMode::Fracture),
             };
             Ok((key, outcome))
         };

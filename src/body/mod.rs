@@ -1,5 +1,6 @@
 //! Shapes to particles, neighbour lists, notches and bearings, for one level.
 
+mod gauge;
 mod geometry;
 mod notch;
 mod patch;

@@ -13,12 +13,12 @@ pub mod units;
 pub use checks::{QUANTITIES, STRENGTH_FLOOR};
 pub use preset::Part;
 pub use reading::validation::choose;
-pub use sections::estimator::{Amount, Estimator};
-pub use sections::field::{Covariance, Field, Generator, Lengths, Marginal, Property};
-pub use sections::loading::{Axis, Load, Loading, STOP_LOAD};
-pub use sections::measured::Measured;
-pub use sections::model::{Analysis, Integrator, Law, Material, Micromodulus, Model};
-pub use sections::specimen::{Beam, Gauge, Notch, Region, Shape, Specimen};
+pub use sections::estimator::*;
+pub use sections::field::*;
+pub use sections::loading::*;
+pub use sections::measured::*;
+pub use sections::model::*;
+pub use sections::specimen::*;
 
 use crate::error::{Error, Result, refuse};
 use crate::mesh::Mesh;

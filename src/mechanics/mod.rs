@@ -10,7 +10,7 @@ mod snapshot;
 
 pub use model::Model;
 pub use modes::Response;
-pub use sample::{History, Record, Sample, Simulation, Status};
+pub use sample::{FailureMode, History, Record, Sample, Simulation, Status};
 pub use schedule::{Drive, End, Schedule};
 pub use snapshot::{Energies, Snapshot};
 

@@ -66,3 +66,12 @@ pub trait Simulation {
         Ok(self.history().clone())
     }
 }
+
+/// What ended a sample that failed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FailureMode {
+    Fracture,
+    /// A zone reached the compressive strength. This is a check of stress, and no simulation of crushing.
+    Crushing,
+}

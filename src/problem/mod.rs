@@ -329,6 +329,7 @@ impl Batch for Round<'_> {
             floored_share: self.floored[index].get().copied().unwrap_or(0.0),
             retries: self.retries,
             backend: history.backend.into(),
+            failure_mode: Some(crate::mechanics::FailureMode::Fracture),
         });
         (self.done)(job, outcome)
     }

@@ -4,7 +4,10 @@
 
 mod backends;
 mod commands;
+mod estimates;
 mod faults;
+mod files;
+mod mechanics;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod resume;
@@ -32,11 +35,19 @@ fn main() -> std::process::ExitCode {
         let ignored = !required && !present();
         trials.into_iter().map(move |trial| trial.with_ignored_flag(ignored))
     };
-    let mut all: Vec<Trial> =
-        [studies::trials(), commands::trials(), resume::trials(), faults::trials(), serve::trials()]
-            .into_iter()
-            .flatten()
-            .collect();
+    let mut all: Vec<Trial> = [
+        studies::trials(),
+        commands::trials(),
+        resume::trials(),
+        faults::trials(),
+        serve::trials(),
+        files::trials(),
+        estimates::trials(),
+        mechanics::trials(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
     all.extend(needing(support::has_adapter, backends::trials().into_iter().chain(faults::gpu_trials()).collect()));
     all.extend(needing(tools::installed, tools::trials()));
     #[cfg(feature = "mpi")]

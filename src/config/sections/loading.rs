@@ -13,6 +13,8 @@ pub const STOP_LOAD: f64 = 0.9;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Loading {
+    /// How a slow test is solved. Default: `static` under the cohesive law, and otherwise `explicit`.
+    pub solver: Option<Solver>,
     /// The speed of the driven loads. Default: `auto`, which trials on level 0 choose.
     #[schemars(with = "Option<SpeedOrAuto>")]
     pub speed: Option<f64>,
@@ -45,9 +47,24 @@ pub struct Loading {
     pub loads: Vec<Load>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Solver {
+    Explicit,
+    Static,
+}
+
+impl crate::config::Spec {
+    /// The solver that is asked for, or else the default one.
+    pub fn solver(&self) -> Solver {
+        self.loading.solver.unwrap_or(Solver::Explicit)
+    }
+}
+
 impl Default for Loading {
     fn default() -> Self {
         Self {
+            solver: None,
             speed: None,
             ramp_time: None,
             window: None,
