@@ -1,4 +1,4 @@
-//! The library's public face. Everything here is kept working in later versions.
+//! This module is the library's public interface. Everything here is kept working in later versions.
 
 use crate::backend::BackendChoice;
 use crate::cluster::Engine;

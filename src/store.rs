@@ -1,4 +1,4 @@
-//! Finished samples in SQLite. `docs/outputs.md` gives the format.
+//! The store keeps finished simulations in SQLite. `docs/outputs.md` gives the format.
 
 use crate::error::{Error, Result, refuse};
 use crate::faults;
@@ -93,7 +93,8 @@ impl Store {
             }
             (APPLICATION, FORMAT) => {}
             (APPLICATION, newer @ FORMAT..) => refuse!(
-                "{} has format {newer}, from a newer perimc; this one reads up to {FORMAT}. Upgrade perimc, or choose another --out",
+                "{} has format {newer}, from a newer perimc; this one reads up to {FORMAT}. \
+                 Upgrade perimc, or choose another --out",
                 store.path.display()
             ),
             _ => refuse!("{} is not a perimc store. Choose another --out", store.path.display()),

@@ -1,4 +1,4 @@
-//! The command line. Each command takes only the flags that change what it does.
+//! These types define the command line. Each command takes only the flags that change what it does.
 
 use crate::backend::BackendChoice;
 use crate::config::Config;
@@ -10,6 +10,8 @@ use crate::study::sweep::Overrides;
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::{Path, PathBuf};
+
+const SAMPLES_ON_A_LEVEL: usize = limits::SAMPLES / (limits::LEVEL + 1);
 
 /// How strong a concrete part is, and how sure that answer is.
 #[derive(Parser)]
@@ -87,7 +89,9 @@ fn assignment(text: &str) -> Result<(String, String), String> {
 
 /// Splits at the commas that are outside brackets and quotes.
 fn variation(text: &str) -> Result<(String, Vec<String>), String> {
-    let ((key, values), mut depth, mut quoted) = (assignment(text)?, 0, false);
+    let (key, values) = assignment(text)?;
+    let mut depth = 0;
+    let mut quoted = false;
     let separates = |c: char| {
         quoted ^= c == '"';
         depth += i32::from(!quoted && "[{".contains(c)) - i32::from(!quoted && "]}".contains(c));
@@ -217,7 +221,7 @@ pub struct Rates {
     #[command(flatten)]
     pub job: Job,
     /// Samples on each level.
-    #[arg(long, value_name = "N", default_value_t = 100, value_parser = count(2, limits::SAMPLES / (limits::LEVEL + 1)))]
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = count(2, SAMPLES_ON_A_LEVEL))]
     pub samples: usize,
     /// The finest level [default: estimator.max_level].
     #[arg(long, value_name = "L", value_parser = level())]

@@ -1,4 +1,5 @@
-//! Arguments, progress and exit status. Results go to standard output, and everything else to standard error.
+//! The command line reads the arguments, runs a command and sets the exit status. Results go to standard output, and
+//! everything else goes to standard error.
 
 mod arguments;
 mod bench;

@@ -1,4 +1,4 @@
-//! A progress bar on a terminal, and plain lines in a log.
+//! Progress is shown as a bar on a terminal, and as plain lines in a log.
 
 use crate::study::Observer;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};

@@ -1,4 +1,4 @@
-//! `run`, `rates`, `sweep` and `report`.
+//! This module holds the commands `run`, `rates`, `sweep` and `report`.
 
 use super::Answer;
 use super::arguments::{self, Job};
@@ -73,13 +73,16 @@ pub fn report(folder: &Path) -> Result<Answer> {
 }
 
 pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
-    let (started, Job { source, output, solver }) = (Instant::now(), &arguments.job);
-    let (folder, sized) = (output.folder(source, "sweep"), !arguments.depths.is_empty());
+    let started = Instant::now();
+    let Job { source, output, solver } = &arguments.job;
+    let folder = output.folder(source, "sweep");
+    let sized = !arguments.depths.is_empty();
     let mut cases = sweep::cases(&|values| source.config(values), &arguments.depths, &arguments.vary)?;
     for case in &cases {
         Study::settings(Method::Multilevel, &case.problem).map_err(|error| error.within(&case.name))?;
     }
-    let (config, count) = (source.config(&cases[0].values)?, cases.len());
+    let config = source.config(&cases[0].values)?;
+    let count = cases.len();
     let (quantity, kind) = config.quantities()[config.quantity()?];
     if cases.iter().any(|case| case.problem.config.spec.estimator.quantity != config.spec.estimator.quantity) {
         refuse!("--vary: the cases must share estimator.quantity. Every case's result.json has all of the quantities");

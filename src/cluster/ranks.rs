@@ -1,5 +1,5 @@
-//! A study over MPI ranks. Rank 0 keeps the controller and the store, hands out batches as ranks come free, and
-//! solves its own share on a second thread. Only each rank's main thread calls MPI.
+//! This module spreads a study over MPI ranks. Rank 0 keeps the controller and the store, hands out batches as ranks
+//! come free, and solves its own share on a second thread. Only each rank's main thread calls MPI.
 
 use super::scheduling::batches;
 use super::{Engine, Executor, Sink};
@@ -22,8 +22,8 @@ use std::time::{Duration, Instant};
 /// A rank passes its outcomes on at least this often.
 const FORWARDING: Duration = Duration::from_millis(100);
 
-/// How long to sleep before looking for a message again. MPI's own blocking calls spin, which would take a core from the
-/// solver, and every wake-up disturbs it. So the pause is a small share of the wait so far.
+/// How long to sleep before looking for a message again. MPI's own blocking calls spin, which would take a core from
+/// the solver, and every wake-up disturbs it. So the pause is a small share of the wait so far.
 fn pause(waiting_since: Instant) -> Duration {
     (waiting_since.elapsed() / 50).clamp(Duration::from_micros(500), Duration::from_millis(10))
 }
@@ -66,7 +66,8 @@ impl Cluster {
         let world = universe.world();
         if world.size() == 1 {
             return Err(Error::Input(format!(
-                "{expected} ranks were started, but MPI sees one. Use the launcher of the MPI that perimc was built with, or srun --mpi=pmix"
+                "{expected} ranks were started, but MPI sees one. Use the launcher of the MPI that perimc was built \
+                 with, or srun --mpi=pmix"
             )));
         }
         let node = world.split_shared(world.rank());
@@ -210,12 +211,14 @@ impl<'a> Leader<'a> {
 impl Executor for Leader<'_> {
     fn execute(&self, problem: &Problem, keys: &[Key], sink: &Sink) -> Result<()> {
         self.prepare(problem)?;
-        let (cluster, engine) = (self.cluster, &self.engine);
+        let Self { cluster, engine, .. } = self;
         let mut waiting =
             batches(keys, cluster.ranks(), |level| engine.0.width(problem.geometry.grid.refined(level).cells()))
                 .into_iter();
-        let (mut free, mut result): (Vec<usize>, _) = ((0..cluster.ranks()).rev().collect(), Ok(()));
-        let ((report, own), mut handed_out) = (mpsc::channel(), Instant::now());
+        let mut free: Vec<usize> = (0..cluster.ranks()).rev().collect();
+        let mut result = Ok(());
+        let (report, own) = mpsc::channel();
+        let mut handed_out = Instant::now();
         std::thread::scope(|scope| {
             // After an error nothing more is handed out, but what is running is still heard and stored.
             while free.len() < cluster.ranks() || (result.is_ok() && waiting.len() > 0) {

@@ -1,4 +1,4 @@
-//! Cuts a round of simulations into batches for several ranks, and predicts how busy that keeps them.
+//! The scheduler cuts a round of simulations into batches for several ranks, and predicts how busy that keeps them.
 
 use crate::store::Key;
 use std::cmp::Reverse;

@@ -1,4 +1,5 @@
-//! How many samples each level gets: N in proportion to sqrt(V / C), and never fewer than it has.
+//! This module allocates samples to the levels, in proportion to sqrt(V / C) for the variance V and the cost C.
+//! A level never gets fewer samples than it has.
 
 use super::Level;
 

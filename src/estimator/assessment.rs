@@ -1,4 +1,4 @@
-//! What a set of samples says: the mean, its two errors, and the signs that they cannot be trusted.
+//! An assessment turns samples into a mean, its two errors, and the signs that they cannot be trusted.
 
 use super::{Pair, Samples};
 use crate::text::figures;
@@ -53,9 +53,10 @@ impl Assessment {
         let mut levels: Vec<Level> = Vec::new();
         for pairs in samples {
             let of = |value: fn(&Pair) -> f64| moments(pairs.iter().map(value));
-            let ((mean_q, variance_q, _), (mean_y, variance_y, kurtosis)) =
-                (of(|pair| pair.fine), of(|pair| pair.fine - pair.coarse));
-            let (count, variance_coarse) = (pairs.len() as f64, of(|pair| pair.coarse).1);
+            let (mean_q, variance_q, _) = of(|pair| pair.fine);
+            let (mean_y, variance_y, kurtosis) = of(|pair| pair.fine - pair.coarse);
+            let (_, variance_coarse, _) = of(|pair| pair.coarse);
+            let count = pairs.len() as f64;
             // Level 0's variance is of Q itself, and so no part of the trend.
             let trend = match &levels[..] {
                 [_, .., before, last] if before.cautious_variance > 0.0 => {
@@ -71,17 +72,16 @@ impl Assessment {
                     (variance_coarse.max(below.variance_q) / count + below.variance_q / below.samples as f64).sqrt();
                 if error > 0.0 { (mean_q - mean_y - below.mean_q).abs() / (3.0 * error) } else { 0.0 }
             });
-            let (samples, cost, cautious_variance) = (pairs.len(), of(|pair| pair.cost).0, variance_y.max(blend));
             levels.push(Level {
-                samples,
+                samples: pairs.len(),
                 mean_q,
                 variance_q,
                 mean_y,
                 variance_y,
-                cautious_variance,
+                cautious_variance: variance_y.max(blend),
                 kurtosis,
                 consistency,
-                cost,
+                cost: of(|pair| pair.cost).0,
                 variance_coarse,
             });
         }
@@ -134,12 +134,15 @@ impl Assessment {
         for (index, level) in self.levels.iter().enumerate() {
             if level.kurtosis > 100.0 {
                 let kurtosis = figures(level.kurtosis, 3);
-                warnings.push(format!("the kurtosis on level {index} is {kurtosis}: a few samples dominate, so its error may be too low. Take more warm-up samples"));
+                warnings.push(format!(
+                    "the kurtosis on level {index} is {kurtosis}: a few samples dominate, so its error \
+                     may be too low. Take more warm-up samples"
+                ));
             }
             if level.consistency > 1.0 {
                 warnings.push(format!(
-                    "level {index}'s correction differs from the change in the levels' means by over three standard errors. Chance does this \
-                     to 1 level in 370; see whether another seed does too"
+                    "level {index}'s correction differs from the change in the levels' means by over three standard \
+                     errors. Chance does this to 1 level in 370; see whether another seed does too"
                 ));
             }
         }

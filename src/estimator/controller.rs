@@ -1,4 +1,5 @@
-//! Chooses levels and sample counts. Its choices follow from the samples alone, so a rerun makes the same ones.
+//! The controller chooses the levels and their sample counts. Its choices follow from the samples alone, so a rerun
+//! makes the same ones.
 
 use super::{Assessment, Sampler, Samples, allocation};
 use crate::error::{Error, Result, refuse};
@@ -140,9 +141,12 @@ impl Controller<'_> {
         }
     }
 
-    /// Adds a level or, where only noise keeps the bias estimate high and that is cheaper, samples. Says whether it could.
+    /// Adds a level or, where only noise keeps the bias estimate high and that is cheaper, samples.
+    /// Says whether it could.
     fn reduce_bias(&mut self, assessment: &Assessment) -> Result<bool> {
-        let (settings, levels, finest) = (self.settings, &assessment.levels, assessment.levels.len() - 1);
+        let settings = self.settings;
+        let levels = &assessment.levels;
+        let finest = levels.len() - 1;
         let tolerance = settings.bias_tolerance(assessment);
         let spare = match settings.goal {
             Goal::Budget(budget) => 0.5 * (budget - assessment.cost()),

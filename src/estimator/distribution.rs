@@ -1,4 +1,5 @@
-//! The distribution of the quantity, by Gregory and Cotter's multilevel quantiles, with bootstrap intervals.
+//! This module estimates the quantity's distribution by Gregory and Cotter's multilevel quantiles, with bootstrap
+//! intervals.
 
 use super::{Interval, Pair, Samples};
 use serde::{Deserialize, Serialize};
@@ -146,7 +147,8 @@ impl Distribution {
         (0..=60).map(|step| self.probability(low + (high - low) * f64::from(step) / 60.0, fit)).collect()
     }
 
-    /// The straight line through the middle 96 % of the Weibull plot. There is none unless the values are positive and vary.
+    /// The straight line through the middle 96 % of the Weibull plot. There is none unless the values are
+    /// positive and vary.
     pub fn weibull(&self) -> Option<Weibull> {
         let fit = |quantiles: &[f64]| {
             let point = |percent: i32| {

@@ -1,4 +1,4 @@
-//! Plain and multilevel Monte Carlo, over anything that yields coupled samples.
+//! The estimators do plain and multilevel Monte Carlo over anything that yields samples. They know no mechanics.
 
 mod allocation;
 mod assessment;

@@ -1,4 +1,5 @@
-//! How the corrections, their variance and their cost change with the number of particles, and what that predicts.
+//! The rates say how the corrections, their variance and their cost change with the number of particles. They predict
+//! what another tolerance would cost.
 
 use super::{Assessment, Interval, Level, Samples, allocation};
 use serde::{Deserialize, Serialize};
@@ -8,7 +9,8 @@ use serde::{Deserialize, Serialize};
 pub fn exponents(samples: &Samples, particles: &[usize]) -> Option<[Interval; 3]> {
     let fit = |weights: &[Vec<u32>]| {
         let logs = |level: usize| {
-            let (pairs, count) = (|| samples[level].iter().zip(&weights[level]), samples[level].len() as f64);
+            let pairs = || samples[level].iter().zip(&weights[level]);
+            let count = samples[level].len() as f64;
             let mean = |of: &dyn Fn(&super::Pair) -> f64| {
                 pairs().map(|(pair, &times)| f64::from(times) * of(pair)).sum::<f64>() / count
             };
@@ -50,9 +52,10 @@ impl Prediction {
         };
         let levels: Vec<Level> = assessment.levels.iter().enumerate().map(fresh).collect();
         let counts = allocation::for_tolerance(&levels, tolerance);
-        let (cost, mc_samples) =
-            (allocation::cost(&levels, &counts), (assessment.variance() / tolerance.powi(2)).ceil().max(1.0));
-        let (samples, mc_cost) = (counts.into_iter().map(|count| count as u64).collect(), mc_samples * single_cost);
+        let cost = allocation::cost(&levels, &counts);
+        let mc_samples = (assessment.variance() / tolerance.powi(2)).ceil().max(1.0);
+        let mc_cost = mc_samples * single_cost;
+        let samples = counts.into_iter().map(|count| count as u64).collect();
         Self { tolerance, samples, cost, mc_samples: mc_samples as u64, mc_cost, speedup: mc_cost / cost }
     }
 }

@@ -1,4 +1,4 @@
-//! Bažant's size-effect laws, fitted by weighted least squares on logarithms.
+//! This module fits Bažant's size-effect laws by weighted least squares on logarithms.
 //!
 //! Type 2, for notched parts: s = B / sqrt(1 + D / D0).
 //! Type 1, for parts that crack from a smooth face: s = f [(Db / D)^(r n / m) + r Db / D]^(1 / r).

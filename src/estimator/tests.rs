@@ -1,4 +1,4 @@
-//! The estimator on models with known answers.
+//! These tests run the estimator on models whose answers are known.
 
 use super::distribution::Distribution;
 use super::size_effect::{Fit, Law, Point};
@@ -189,8 +189,10 @@ proptest! {
         let counts = allocation::for_tolerance(&levels, tolerance);
         let variance: f64 = levels.iter().zip(&counts).map(|(level, count)| level.cautious_variance / count).sum();
         // Giles's optimum, and one more sample on each level for the rounding.
-        let optimum = (levels.iter().map(|level| (level.cautious_variance * level.cost).sqrt()).sum::<f64>() / tolerance).powi(2);
+        let effort: f64 = levels.iter().map(|level| (level.cautious_variance * level.cost).sqrt()).sum();
+        let optimum = (effort / tolerance).powi(2);
         let rounding: f64 = levels.iter().map(|level| level.cost).sum();
-        prop_assert!(variance.sqrt() <= tolerance && allocation::cost(&levels, &counts) <= (optimum + rounding) * (1.0 + 1e-9));
+        prop_assert!(variance.sqrt() <= tolerance);
+        prop_assert!(allocation::cost(&levels, &counts) <= (optimum + rounding) * (1.0 + 1e-9));
     }
 }

@@ -1,4 +1,4 @@
-//! Matrix decomposition over the centres of all levels up to one.
+//! This generator factors the covariance matrix of the cell centres of a level and of all coarser ones.
 //!
 //! Coarser centres come first, so the factor of a coarser level is the top corner of a finer one's, and the same noise
 //! gives one realisation on both.
@@ -18,8 +18,8 @@ pub fn points(grid: Grid, level: usize) -> Result<usize> {
     let points = (0..=level).map(|level| grid.refined(level).cells()).sum();
     if points > limits::CHOLESKY_POINTS {
         refuse!(
-            "field.generator: cholesky would couple {points} points up to level {level}, over its limit of {}. Use circulant, \
-             which is exact too, or lower estimator.max_level",
+            "field.generator: cholesky would couple {points} points up to level {level}, over its limit of {}. \
+             Use circulant, which is exact too, or lower estimator.max_level",
             limits::CHOLESKY_POINTS
         );
     }

@@ -1,11 +1,11 @@
-//! Circulant embedding: the field as a Fourier series on a torus around the body.
+//! Circulant embedding draws the field as a Fourier series on a torus around the body.
 //!
 //! Every level uses the same torus, and gives each wave the same random coefficient. Its amplitudes are its own, so
-//! its field has exactly the asked covariance on its own centres, whichever level it is paired with. The two halves of a
-//! pair differ only in the waves that the coarse grid cannot hold.
+//! its field has exactly the asked covariance on its own centres, whichever level it is paired with. The two halves
+//! of a pair differ only in the waves that the coarse grid cannot hold.
 
 use super::covariance::{Correlation, Profile};
-use super::gaussian_mixture::{Bells, WideField};
+use super::gaussian_mixture::{GaussianMixture, WideField};
 use super::{Gaussian, Noise, Stream};
 use crate::error::{Result, refuse};
 use crate::grid::{Grid, Point, ravel, unravel};
@@ -25,7 +25,7 @@ pub struct Embedding {
     torus: Grid,
     lengths: Point,
     narrow: Profile,
-    wide: Bells,
+    wide: GaussianMixture,
 }
 
 impl Embedding {
@@ -33,12 +33,12 @@ impl Embedding {
     pub fn new(correlation: &Correlation, grid: Grid) -> Result<Self> {
         let lengths = correlation.lengths;
         let size = Point::from_fn(|axis, _| grid.extent(axis) / lengths[axis]);
-        let (mut narrow, mut wide) = (correlation.profile.clone(), Bells(Vec::new()));
+        let (mut narrow, mut wide) = (correlation.profile.clone(), GaussianMixture(Vec::new()));
         // Where one axis has a far longer correlation than another, the split lies between them.
         let scale = size.max().min(2.0 * (size.max() * size.rows(0, grid.dimension).min()).sqrt());
-        if let Some(bells) = (narrow.reach() > 1.2 * scale).then(|| narrow.bells(size.norm())).flatten() {
-            let (long, short) = bells.0.into_iter().partition(|bell| bell.1 > 0.25 * scale);
-            (wide, narrow) = (Bells(long), Profile::Bells(Bells(short)));
+        if let Some(mixture) = (narrow.reach() > 1.2 * scale).then(|| narrow.mixture(size.norm())).flatten() {
+            let (long, short) = mixture.0.into_iter().partition(|term| term.1 > 0.25 * scale);
+            (wide, narrow) = (GaussianMixture(long), Profile::Mixture(GaussianMixture(short)));
         }
         let around = |axis: usize| grid.counts[axis] as f64 + (narrow.reach() * lengths[axis] / grid.spacing).ceil();
         check_points((0..grid.dimension).map(around).product(), 0)?;
@@ -59,7 +59,8 @@ impl Embedding {
             &format!("field.generator: the embedding on level {level}"),
             SMALLER,
         )?;
-        let (grid, torus) = (self.grid.refined(level), self.torus.refined(level));
+        let grid = self.grid.refined(level);
+        let torus = self.torus.refined(level);
         let counts = torus.counts;
         let at_lag = |index| {
             let lag = Point::from(unravel(index, counts).map(|cells| cells as f64 * torus.spacing));
@@ -82,7 +83,8 @@ impl Embedding {
         let clipped = spectrum.iter().map(|value| (-value.re).max(0.0)).sum::<f64>() / points;
         if clipped > CLIPPING_LIMIT {
             refuse!(
-                "field.generator: the embedding loses {clipped:.1e} of the variance on level {level}. Use karhunen_loeve"
+                "field.generator: the embedding loses {clipped:.1e} of the variance on level {level}. \
+                 Use karhunen_loeve"
             );
         }
         // Centres lie half a cell from the origin that the levels share.

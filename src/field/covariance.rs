@@ -1,6 +1,6 @@
-//! Correlation as a function of distance, and as a sum of Gaussian bells.
+//! This module gives the correlation as a function of distance, and as a mixture of Gaussians.
 
-use super::gaussian_mixture::{Bells, fit};
+use super::gaussian_mixture::{GaussianMixture, fit};
 use crate::config::Covariance;
 use crate::grid::{Grid, Point};
 use statrs::function::gamma::ln_gamma;
@@ -13,7 +13,7 @@ pub const NEGLIGIBLE: f64 = 1e-5;
 pub enum Profile {
     Exponential,
     Spherical,
-    Bells(Bells),
+    Mixture(GaussianMixture),
 }
 
 impl Profile {
@@ -22,7 +22,7 @@ impl Profile {
             Self::Exponential => (-distance).exp(),
             Self::Spherical if distance >= 1.0 => 0.0,
             Self::Spherical => 1.0 - 1.5 * distance + 0.5 * distance.powi(3),
-            Self::Bells(bells) => bells.at(distance),
+            Self::Mixture(mixture) => mixture.at(distance),
         }
     }
 
@@ -32,25 +32,25 @@ impl Profile {
         distances.find(|&distance| self.at(distance) < NEGLIGIBLE).unwrap_or(0.0)
     }
 
-    /// The profile as a sum of bells, if one matches it up to `diameter`.
-    pub fn bells(&self, diameter: f64) -> Option<Bells> {
+    /// The profile as a sum of Gaussians, if one matches it up to `diameter`.
+    pub fn mixture(&self, diameter: f64) -> Option<GaussianMixture> {
         match self {
             Self::Exponential => Some(matern(0.5)),
             Self::Spherical => fit(|distance| self.at(distance), diameter, 5.0 * NEGLIGIBLE),
-            Self::Bells(bells) => Some(bells.clone()),
+            Self::Mixture(mixture) => Some(mixture.clone()),
         }
     }
 }
 
 /// Matérn's function is the mean of exp(-nu r^2 / 2t) over t from a gamma distribution of shape nu. The trapezium
 /// rule in ln t gives that to about 1e-8.
-fn matern(smoothness: f64) -> Bells {
+fn matern(smoothness: f64) -> GaussianMixture {
     let step = 0.5 / smoothness.max(1.0).sqrt();
-    let bell = |index: i32| {
+    let term = |index: i32| {
         let log = 4.5 - step * f64::from(index);
         (step * (smoothness * log - log.exp() - ln_gamma(smoothness)).exp(), (2.0 * log.exp() / smoothness).sqrt())
     };
-    Bells((0..400).map(bell).filter(|bell| bell.0 > 1e-10).collect())
+    GaussianMixture((0..400).map(term).filter(|term| term.0 > 1e-10).collect())
 }
 
 /// `constant + (1 - constant) profile`, with a length for each axis.
@@ -66,8 +66,8 @@ impl Correlation {
         let (constant, profile) = match *covariance {
             Covariance::Exponential { .. } => (0.0, Profile::Exponential),
             Covariance::Jcss { threshold, .. } => (threshold, Profile::Exponential),
-            Covariance::Gaussian { .. } => (0.0, Profile::Bells(Bells(vec![(1.0, 1.0)]))),
-            Covariance::Matern { smoothness, .. } => (0.0, Profile::Bells(matern(smoothness))),
+            Covariance::Gaussian { .. } => (0.0, Profile::Mixture(GaussianMixture(vec![(1.0, 1.0)]))),
+            Covariance::Matern { smoothness, .. } => (0.0, Profile::Mixture(matern(smoothness))),
             Covariance::Spherical { .. } => (0.0, Profile::Spherical),
         };
         Self { constant, profile, lengths: covariance.lengths().per_axis().into() }

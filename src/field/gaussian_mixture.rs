@@ -1,30 +1,31 @@
-//! Sums of Gaussian bells, and fields of the wide ones.
+//! A Gaussian mixture is a correlation written as a sum of Gaussians. This module fits one, and draws the field of its
+//! wide terms.
 //!
-//! A correlation that reaches far past the body would need a huge FFT. But a wide bell is smooth and a product over the
-//! axes, so a few sines and cosines along each axis give its field on any grid.
+//! A correlation that reaches far past the body would need a huge FFT. But a wide Gaussian is smooth and a product
+//! over the axes, so a few sines and cosines along each axis give its field on any grid.
 
 use super::Noise;
 use crate::grid::{Grid, Point};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::PI;
 
-/// A bell is below 1e-7 this many widths from its top.
+/// A Gaussian is below 1e-7 this many widths from its top.
 const TAIL: f64 = 4.0;
 
 /// The weight and width of each term of the sum of weight exp(-(r / width)^2), widest first.
 #[derive(Debug, Clone)]
-pub struct Bells(pub Vec<(f64, f64)>);
+pub struct GaussianMixture(pub Vec<(f64, f64)>);
 
-impl Bells {
+impl GaussianMixture {
     pub fn at(&self, distance: f64) -> f64 {
-        let felt = self.0.iter().take_while(|bell| distance < 6.5 * bell.1);
-        felt.map(|(weight, width)| weight * (-(distance / width).powi(2)).exp()).sum()
+        let in_reach = self.0.iter().take_while(|term| distance < 6.5 * term.1);
+        in_reach.map(|(weight, width)| weight * (-(distance / width).powi(2)).exp()).sum()
     }
 }
 
-/// The bells with no negative weight that come nearest to `profile` up to `diameter`, if they come within `tolerance`.
-/// The method is Lawson and Hanson's non-negative least squares.
-pub fn fit(profile: impl Fn(f64) -> f64, diameter: f64, tolerance: f64) -> Option<Bells> {
+/// The Gaussians with no negative weight that come nearest to `profile` up to `diameter`, if they come within
+/// `tolerance`. The method is Lawson and Hanson's non-negative least squares.
+pub fn fit(profile: impl Fn(f64) -> f64, diameter: f64, tolerance: f64) -> Option<GaussianMixture> {
     let widths: Vec<f64> = [1e4]
         .into_iter()
         .chain((0..64).map(|i| 20.0 * (-0.25 * f64::from(i)).exp()))
@@ -33,18 +34,18 @@ pub fn fit(profile: impl Fn(f64) -> f64, diameter: f64, tolerance: f64) -> Optio
     let near = (0..240).map(|i| (-0.05 * f64::from(i)).exp());
     let distances: Vec<f64> =
         near.chain((0..100).map(|i| f64::from(i) / 100.0)).map(|share| share * diameter).collect();
-    let bells = DMatrix::from_fn(distances.len(), widths.len(), |i, j| (-(distances[i] / widths[j]).powi(2)).exp());
+    let basis = DMatrix::from_fn(distances.len(), widths.len(), |i, j| (-(distances[i] / widths[j]).powi(2)).exp());
     let target = DVector::from_iterator(distances.len(), distances.iter().map(|&distance| profile(distance)));
     let mut weights = DVector::zeros(widths.len());
     for _ in 0..400 {
-        let misfit = &target - &bells * &weights;
+        let misfit = &target - &basis * &weights;
         if misfit.amax() < 0.1 * tolerance {
             break;
         }
-        let mut entering = Some(bells.tr_mul(&misfit).imax());
+        let mut entering = Some(basis.tr_mul(&misfit).imax());
         loop {
             let active: Vec<usize> = (0..widths.len()).filter(|&j| weights[j] > 0.0 || entering == Some(j)).collect();
-            let factors = bells.select_columns(&active).qr();
+            let factors = basis.select_columns(&active).qr();
             let free = factors.r().solve_upper_triangular(&factors.q().tr_mul(&target))?;
             let blocked = active.iter().zip(&free).filter(|(_, free)| **free <= 0.0);
             let step =
@@ -57,23 +58,24 @@ pub fn fit(profile: impl Fn(f64) -> f64, diameter: f64, tolerance: f64) -> Optio
             (weights[leaving], entering) = (0.0, None);
         }
     }
-    let close = (&target - &bells * &weights).amax() < tolerance;
-    close.then(|| Bells(weights.iter().copied().zip(widths).filter(|bell| bell.0 > 0.0).collect()))
+    let close = (&target - &basis * &weights).amax() < tolerance;
+    close.then(|| GaussianMixture(weights.iter().copied().zip(widths).filter(|term| term.0 > 0.0).collect()))
 }
 
-/// The field of a set of wide bells on one grid.
+/// The field of a set of wide Gaussians on one grid.
 pub struct WideField {
-    /// For each bell, the root of its weight, and along each axis its modes at the cell centres, a mode to a column.
-    bells: Vec<(f64, [DMatrix<f64>; 3])>,
+    /// For each Gaussian, the root of its weight, and along each axis its modes at the cell centres, a mode to a
+    /// column.
+    terms: Vec<(f64, [DMatrix<f64>; 3])>,
 }
 
 impl WideField {
-    pub fn new(bells: &Bells, lengths: &Point, grid: &Grid) -> Self {
+    pub fn new(mixture: &GaussianMixture, lengths: &Point, grid: &Grid) -> Self {
         let modes = |width: f64, axis: usize| {
             if axis >= grid.dimension {
                 return DMatrix::repeat(1, 1, 1.0);
             }
-            // The Fourier series of the bell, repeated at a period that keeps its copies clear of the body.
+            // The Fourier series of the Gaussian, repeated at a period that keeps its copies clear of the body.
             let width = width * lengths[axis];
             let period = grid.extent(axis) + TAIL * width;
             let waves = (TAIL * period / (PI * width)).ceil() as usize;
@@ -89,7 +91,7 @@ impl WideField {
             })
         };
         Self {
-            bells: bells
+            terms: mixture
                 .0
                 .iter()
                 .map(|&(weight, width)| (weight.sqrt(), [0, 1, 2].map(|axis| modes(width, axis))))
@@ -98,7 +100,7 @@ impl WideField {
     }
 
     pub fn add_to(&self, values: &mut [f64], noise: &mut Noise) {
-        for (amplitude, axes) in &self.bells {
+        for (amplitude, axes) in &self.terms {
             let count = axes.iter().map(DMatrix::ncols).product();
             let mut tensor: Vec<f64> = (0..count).map(|_| amplitude * noise.normal()).collect();
             // Each pass turns the fastest index from modes into cells, and makes it the slowest.

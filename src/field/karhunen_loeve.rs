@@ -1,4 +1,5 @@
-//! The truncated Karhunen-Loève expansion: modes found on one grid, and carried to each level by Nyström's formula.
+//! The truncated Karhunen-Loève expansion finds its modes on one grid, and carries them to each level by Nyström's
+//! formula.
 
 use super::Linear;
 use super::covariance::{Correlation, LagTable};
@@ -56,7 +57,8 @@ impl Expansion {
                 let finer = nodes(grid, chosen.cells() + 1);
                 if finer == chosen {
                     refuse!(
-                        "field.generator.variance: the most that can be kept on this specimen is {} %. Lower it, or use the circulant generator",
+                        "field.generator.variance: the most that can be kept on this specimen is {} %. Lower it, \
+                         or use the circulant generator",
                         (1e3 * between[between.len() - 1]).floor() / 10.0
                     );
                 }
@@ -120,8 +122,8 @@ fn modes(correlation: &Correlation, nodes: &Grid, most: usize) -> Result<(Mat<f6
     let values: Vec<f64> = falling.take_while(|&value| value > ROUNDING * eigen.S()[count - 1]).collect();
     // An eigenvector's sign is arbitrary; fixing it keeps the meaning of a coefficient from machine to machine.
     let scale = |(term, value): (usize, &f64)| {
-        let telling = eigen.U().col(count - 1 - term).iter().find(|entry| entry.abs() > 1e-4);
-        telling.map_or(1.0, |entry| entry.signum()) / value.sqrt()
+        let first_clear = eigen.U().col(count - 1 - term).iter().find(|entry| entry.abs() > 1e-4);
+        first_clear.map_or(1.0, |entry| entry.signum()) / value.sqrt()
     };
     let scales: Vec<f64> = values.iter().enumerate().map(scale).collect();
     Ok((Mat::from_fn(count, values.len(), |node, term| eigen.U()[(node, count - 1 - term)] * scales[term]), values))

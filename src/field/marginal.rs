@@ -1,4 +1,4 @@
-//! The Gaussian copula: a standard normal value in, a factor of mean 1 out.
+//! The Gaussian copula turns a standard normal value into a factor of mean 1 that has the marginal distribution.
 
 use crate::config::Marginal;
 use crate::error::{Result, refuse};

@@ -1,4 +1,4 @@
-//! Random fields: a stream in, a factor for each cell out.
+//! A random field turns a stream of random numbers into a factor for each cell.
 //!
 //! One stream gives one realisation on every level, and each level's field is drawn on its own. So a level has the same
 //! law as the fine half of a pair and as the coarse half, and the multilevel sum telescopes.
@@ -161,7 +161,8 @@ pub struct LevelField {
 
 impl LevelField {
     fn standard(&self, stream: &Stream) -> Vec<f64> {
-        let (common, own) = (self.constant.sqrt() * stream.noise(0).normal(), (1.0 - self.constant).sqrt());
+        let common = self.constant.sqrt() * stream.noise(0).normal();
+        let own = (1.0 - self.constant).sqrt();
         self.gaussian.draw(stream).into_iter().map(|value| common + own * value).collect()
     }
 

@@ -1,4 +1,4 @@
-//! Overlapping sub-domains: independent pieces, blended so that the variance stays 1.
+//! This generator draws independent fields on overlapping sub-domains, and blends them so that the variance stays 1.
 
 use super::circulant::{Circulant, Embedding};
 use super::covariance::Correlation;

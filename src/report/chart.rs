@@ -1,4 +1,4 @@
-//! Charts as SVG, on linear or logarithmic axes, with the legend beneath so that it never hides data.
+//! This module draws charts as SVG, on linear or logarithmic axes. The legend goes beneath, so it never hides data.
 
 use crate::error::{Error, Result};
 use crate::text::{excerpt, figures};

@@ -1,4 +1,4 @@
-//! Results as files and text: JSON, CSV, VTK, SVG and HTML.
+//! Reports turn results into files and text: JSON, CSV, VTK, SVG and HTML.
 
 mod chart;
 mod page;

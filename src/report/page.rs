@@ -1,4 +1,4 @@
-//! `report.html`: one file that needs no network. Its figures are also saved in `plots/`.
+//! This module writes `report.html`, one file that needs no network. Its figures are also saved in `plots/`.
 
 use super::picture::{Picture, Shading};
 use super::text_summary::{self, Table};
@@ -96,8 +96,9 @@ pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Resu
         let caption = "From all samples, as far as every one was loaded; loading.min_displacement takes it further.";
         curves.push(Figure::new("load_displacement", plots::mean_curve(summary).svg()?, caption));
     }
-    let levels_text = "Q is the quantity on a level, and Y its change from the level below for the same realisation. The mean is the sum of \
-                       the means of Y. A check above 1 or a kurtosis above 100 casts doubt on a level. Cost is in bond updates for one sample.";
+    let levels_text = "Q is the quantity on a level, and Y its change from the level below for the same realisation. \
+                       The mean is the sum of the means of Y. A check above 1 or a kurtosis above 100 casts doubt on a \
+                       level. Cost is in bond updates for one sample.";
     let sections = vec![
         Section {
             listing: text_summary::findings(summary),

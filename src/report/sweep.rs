@@ -1,4 +1,4 @@
-//! A sweep's files: its table, and its report with the size-effect plot.
+//! This module writes a sweep's table, and its report with the size-effect plot.
 
 use super::chart::{Chart, MEASURED, Scale, Series, Style};
 use super::page::{Figure, Page, Section};
@@ -46,10 +46,8 @@ fn describe(parameter: &Parameter) -> String {
 
 pub fn fits(sweep: &Sweep) -> Vec<[String; 2]> {
     let row = |fit: &crate::study::sweep::SeriesFit| {
-        let (law, parameters) = (
-            if fit.fit.law == Law::Type1 { 1 } else { 2 },
-            fit.fit.parameters.iter().map(describe).collect::<Vec<_>>(),
-        );
+        let law = if fit.fit.law == Law::Type1 { 1 } else { 2 };
+        let parameters: Vec<String> = fit.fit.parameters.iter().map(describe).collect();
         let name = format!("Type {law}, {} {}", fit.material, fit.series);
         let sizes = sweep.cases.iter().filter(|case| case.series == fit.series).count();
         let misfit = if sizes > fit.fit.parameters.iter().filter(|parameter| !parameter.held).count() {
@@ -164,9 +162,9 @@ pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
             vec![],
         )
     } else {
-        let text = "The uniform material shows the energetic size effect alone. The gap to the random material is the statistical one. The fits' \
-                    intervals are at 95 %, and leave out the discretisation error. Type 2 is s = B / sqrt(1 + D/D0); Type 1 is \
-                    s = f [(Db/D)^(2r/m) + r Db/D]^(1/r).";
+        let text = "The uniform material shows the energetic size effect alone. The gap to the random material is \
+                    the statistical one. The fits' intervals are at 95 %, and leave out the discretisation error. \
+                    Type 2 is s = B / sqrt(1 + D/D0); Type 1 is s = f [(Db/D)^(2r/m) + r Db/D]^(1/r).";
         Section { listing: fits(sweep), ..Section::new("Size effect", text, figures, vec![]) }
     };
     let warnings = sweep

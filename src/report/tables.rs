@@ -1,4 +1,4 @@
-//! CSV files. Every value is in SI.
+//! This module writes the CSV files. Every value is in SI.
 
 use super::write_with;
 use crate::body::Body;

@@ -1,4 +1,4 @@
-//! A result in plain words and small tables, for the terminal and the report alike.
+//! The text summary states a result in plain words and small tables, for the terminal and the report alike.
 
 use super::printable;
 use crate::config::units::{FORCE, Kind, LENGTH, SPEED};

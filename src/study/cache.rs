@@ -1,4 +1,4 @@
-//! Outcomes by key: from the store if they are there, or else simulated and stored as they end.
+//! The sample cache gives each simulation's outcome. It reads those that are stored, and runs and stores the others.
 
 use super::Folder;
 use crate::cluster::Executor;

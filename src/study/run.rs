@@ -1,4 +1,4 @@
-//! A whole study in its folder: the estimator drawing from the sample cache.
+//! A run estimates a mean: the estimator draws from the sample cache until it meets its goal.
 
 use super::cache::SampleCache;
 use super::{Folder, Observer, Summary};
@@ -40,27 +40,29 @@ pub type Row<'a> = (usize, usize, &'a Outcome, Option<&'a Outcome>);
 /// A study whose samples are all in. It holds its folder until it is dropped.
 pub struct Finished<'a> {
     pub summary: Summary,
-    drawn: LevelSamples<'a>,
+    level_samples: LevelSamples<'a>,
 }
 
 impl Finished<'_> {
     pub fn problem(&self) -> &Problem {
-        self.drawn.cache.problem
+        self.level_samples.cache.problem
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        (0..self.drawn.counts.len()).flat_map(|tier| self.drawn.rows(tier, 0..self.drawn.counts[tier]))
+        (0..self.level_samples.counts.len())
+            .flat_map(|level_index| self.level_samples.rows(level_index, 0..self.level_samples.counts[level_index]))
     }
 }
 
-/// The samples that the estimator has drawn. Its tier 0 is the lattice's level `base`, which is 0 but for plain Monte Carlo.
+/// The samples that the estimator has drawn. A `level_index` counts the estimator's levels from the lattice's level
+/// `base`, which is 0 except in plain Monte Carlo.
 pub(super) struct LevelSamples<'a> {
     pub cache: SampleCache<'a>,
     pub base: usize,
     pub counts: Vec<usize>,
     pub quantity: usize,
     /// The level-0 samples that were also run slower.
-    pub slowed: usize,
+    pub solver_checks: usize,
 }
 
 pub(super) fn key(level: usize, sample: usize, variant: Variant) -> Key {
@@ -68,14 +70,14 @@ pub(super) fn key(level: usize, sample: usize, variant: Variant) -> Key {
 }
 
 impl LevelSamples<'_> {
-    fn keys(&self, tier: usize, sample: usize) -> (Key, Option<Key>) {
-        let fine = key(self.base + tier, sample, Variant::Plain);
-        (fine, (tier > 0).then(|| Key { level: fine.level - 1, ..fine }))
+    fn keys(&self, level_index: usize, sample: usize) -> (Key, Option<Key>) {
+        let fine = key(self.base + level_index, sample, Variant::Plain);
+        (fine, (level_index > 0).then(|| Key { level: fine.level - 1, ..fine }))
     }
 
-    pub fn rows(&self, tier: usize, samples: Range<usize>) -> impl Iterator<Item = Row<'_>> {
+    pub fn rows(&self, level_index: usize, samples: Range<usize>) -> impl Iterator<Item = Row<'_>> {
         samples.map(move |sample| {
-            let (fine, coarse) = self.keys(tier, sample);
+            let (fine, coarse) = self.keys(level_index, sample);
             (fine.level, sample, self.cache.get(&fine), coarse.map(|key| self.cache.get(&key)))
         })
     }
@@ -88,7 +90,7 @@ impl LevelSamples<'_> {
                 fine.bond_updates + coarse.map_or(0.0, |coarse| coarse.bond_updates),
             )
         };
-        wanted.enumerate().map(|(tier, samples)| self.rows(tier, samples).map(&pair).collect()).collect()
+        wanted.enumerate().map(|(level_index, samples)| self.rows(level_index, samples).map(&pair).collect()).collect()
     }
 
     /// Any function of an outcome, over all samples drawn.
@@ -99,10 +101,12 @@ impl LevelSamples<'_> {
 
 impl Sampler for LevelSamples<'_> {
     fn draw(&mut self, wanted: &[Range<usize>], outlook: f64) -> Result<Samples> {
-        let samples =
-            wanted.iter().enumerate().flat_map(|(tier, samples)| samples.clone().map(move |sample| (tier, sample)));
+        let samples = wanted
+            .iter()
+            .enumerate()
+            .flat_map(|(level_index, samples)| samples.clone().map(move |sample| (level_index, sample)));
         let keys = samples
-            .map(|(tier, sample)| self.keys(tier, sample))
+            .map(|(level_index, sample)| self.keys(level_index, sample))
             .flat_map(|(fine, coarse)| [Some(fine), coarse])
             .flatten()
             .collect();
@@ -115,11 +119,13 @@ impl Sampler for LevelSamples<'_> {
 impl<'a> Study<'a> {
     /// Refuses what can be refused before any work, and gives the estimator's settings and its lowest level.
     pub fn settings(method: Method, problem: &Problem) -> Result<(Settings, usize)> {
-        let (config, estimator) = (&problem.config, &problem.config.spec.estimator);
+        let config = &problem.config;
+        let estimator = &config.spec.estimator;
         let kind = config.quantities()[config.quantity()?].1;
         let imposed = |load: &Load| !(load.driven() || load.timed()) || matches!(load, Load::Traction { .. });
         if config.quantity()? == 0 && config.part.loads.iter().all(imposed) {
-            let message = "estimator.quantity: under tractions alone, the peak load is the one applied. Choose work or a gauge, or drive a load";
+            let message = "estimator.quantity: under tractions alone, the peak load is the one applied. \
+                           Choose work or a gauge, or drive a load";
             return Err(config.locate(crate::error::Error::Input(message.into())));
         }
         let tolerance = |amount: &Option<Amount>| {
@@ -138,9 +144,9 @@ impl<'a> Study<'a> {
                 return Err(config.locate(crate::error::Error::Input(message.into())));
             }
         };
-        let (bias_tolerance, warmup, safety) =
-            (tolerance(&estimator.bias_tolerance), estimator.warmup_samples, estimator.safety_factor);
-        let settings = Settings { goal, bias_tolerance, min_level, max_level, warmup, safety };
+        let bias_tolerance = tolerance(&estimator.bias_tolerance);
+        let warmup = estimator.warmup_samples;
+        let settings = Settings { goal, bias_tolerance, min_level, max_level, warmup, safety: estimator.safety_factor };
         Ok(match method {
             // A variance from fewer than 20 samples, with no other level to lean on, is too often low.
             Method::Plain { .. } => {
@@ -153,11 +159,14 @@ impl<'a> Study<'a> {
 
     /// The expected cost of the samples that every run takes.
     pub fn warmup_cost(problem: &Problem, settings: &Settings, base: usize) -> Result<f64> {
-        let pair = |tier: usize| {
-            Ok(problem.expected_cost(base + tier)? + if tier > 0 { problem.expected_cost(tier - 1)? } else { 0.0 })
+        let pair = |level_index: usize| {
+            Ok(problem.expected_cost(base + level_index)?
+                + if level_index > 0 { problem.expected_cost(level_index - 1)? } else { 0.0 })
         };
         (0..=settings.min_level)
-            .map(|tier| pair(tier).map(|cost| cost * estimator::warmup_samples(settings.warmup, tier) as f64))
+            .map(|level_index| {
+                pair(level_index).map(|cost| cost * estimator::warmup_samples(settings.warmup, level_index) as f64)
+            })
             .sum()
     }
 
@@ -165,50 +174,54 @@ impl<'a> Study<'a> {
         let started = Instant::now();
         let (mut settings, base) = Self::settings(self.method, problem)?;
         let folder = Folder::open(path, problem)?;
-        let (problem, estimator) = (&*problem, &problem.config.spec.estimator);
+        let problem = &*problem;
+        let estimator = &problem.config.spec.estimator;
         problem.expected_cost(base + settings.max_level)?;
         let early = problem.warnings(base..=base + settings.min_level, true)?;
         early.iter().for_each(|warning| self.observer.warn(warning));
 
-        let slowed = if let End::PastPeak { .. } = problem.loading_rate()?.drive.end {
+        let solver_checks = if let End::PastPeak { .. } = problem.loading_rate()?.drive.end {
             estimator.speed_check_samples
         } else {
             0
         };
-        let speed_check = slowed as f64 * SLOWDOWN * problem.expected_cost(0)?;
+        let speed_check = solver_checks as f64 * SLOWDOWN * problem.expected_cost(0)?;
         let least = speed_check + Self::warmup_cost(problem, &settings, base)?;
         if let (Goal::Budget(budget), Method::Multilevel | Method::Plain { .. }) = (settings.goal, self.method)
             && budget < least
         {
             refuse!(
-                "estimator.budget: {budget:.2e} bond updates is less than the first samples take, about {least:.2e}. Raise it, or lower min_level or warmup_samples"
+                "estimator.budget: {budget:.2e} bond updates is less than the first samples take, about {least:.2e}. \
+                 Raise it, or lower min_level or warmup_samples"
             );
         }
         let cache = SampleCache::new(problem, folder, self.executor, self.observer)?;
-        let mut drawn = LevelSamples { cache, base, counts: Vec::new(), quantity: problem.config.quantity()?, slowed };
-        let checks =
-            (0..slowed).flat_map(|sample| [Variant::Plain, Variant::Slow].map(|variant| key(0, sample, variant)));
-        drawn.cache.obtain(checks.collect(), least - speed_check)?;
+        let mut level_samples =
+            LevelSamples { cache, base, counts: Vec::new(), quantity: problem.config.quantity()?, solver_checks };
+        let checks = (0..solver_checks)
+            .flat_map(|sample| [Variant::Plain, Variant::Slow].map(|variant| key(0, sample, variant)));
+        level_samples.cache.obtain(checks.collect(), least - speed_check)?;
         if let Goal::Budget(budget) = &mut settings.goal {
-            *budget -=
-                (0..slowed).map(|sample| drawn.cache.get(&key(0, sample, Variant::Slow)).bond_updates).sum::<f64>();
+            *budget -= (0..solver_checks)
+                .map(|sample| level_samples.cache.get(&key(0, sample, Variant::Slow)).bond_updates)
+                .sum::<f64>();
         }
         match self.method {
-            Method::Rates { samples } => drawn.draw(&vec![0..samples; settings.max_level + 1], 0.0)?,
-            _ => estimator::run(&settings, &mut drawn)?,
+            Method::Rates { samples } => level_samples.draw(&vec![0..samples; settings.max_level + 1], 0.0)?,
+            _ => estimator::run(&settings, &mut level_samples)?,
         };
-        let uniform = self.with_uniform.then(|| key(base + drawn.counts.len() - 1, 0, Variant::Uniform));
-        drawn.cache.obtain(uniform.into_iter().collect(), 0.0)?;
+        let uniform = self.with_uniform.then(|| key(base + level_samples.counts.len() - 1, 0, Variant::Uniform));
+        level_samples.cache.obtain(uniform.into_iter().collect(), 0.0)?;
 
-        let mut summary = Summary::new(&drawn, &settings, self.method, self.executor)?;
-        summary.uniform = uniform.map(|key| drawn.cache.get(&key).quantities[drawn.quantity]);
+        let mut summary = Summary::new(&level_samples, &settings, self.method, self.executor)?;
+        summary.uniform = uniform.map(|key| level_samples.cache.get(&key).quantities[level_samples.quantity]);
         summary.seconds = started.elapsed().as_secs_f64();
         summary
             .warnings
             .iter()
             .filter(|warning| !early.contains(warning))
             .for_each(|warning| self.observer.warn(warning));
-        drawn.cache.folder.keep(problem, Some(&summary))?;
-        Ok(Finished { summary, drawn })
+        level_samples.cache.folder.keep(problem, Some(&summary))?;
+        Ok(Finished { summary, level_samples })
     }
 }

@@ -1,4 +1,4 @@
-//! The cases of a sweep, and the size-effect laws fitted to them.
+//! A sweep runs one study for each of its cases, and fits the size-effect laws to them.
 
 use super::Summary;
 use crate::config::Config;
@@ -91,6 +91,13 @@ fn file_safe(text: &str) -> String {
     text.replace(' ', "").bytes().map(safe).collect()
 }
 
+/// A case's depth and values as `KEY=VALUE` pairs, each part spelt by `spell`.
+fn case_name(depth: Option<f64>, values: &Overrides, spell: fn(&str) -> String) -> String {
+    let depth = depth.map(|depth| ("depth".to_string(), LENGTH.show(depth, 12)));
+    let parts = depth.iter().chain(values).map(|(key, value)| format!("{}={}", spell(key), spell(value)));
+    parts.collect::<Vec<_>>().join(",")
+}
+
 /// Every combination of the varied values, at every depth. All are checked before any runs.
 pub fn cases(
     load: &dyn Fn(&Overrides) -> Result<Config>,
@@ -110,14 +117,8 @@ pub fn cases(
     let mut cases = Vec::new();
     for values in combinations {
         let base = Problem::new(load(&values)?)?;
-        let [folder, name] = [file_safe as fn(&str) -> String, |text| text.replace(' ', "")].map(|spell| {
-            let values = &values;
-            move |depth: Option<f64>| {
-                let depth = depth.map(|depth| ("depth".to_string(), LENGTH.show(depth, 12)));
-                let parts = depth.iter().chain(values).map(|(key, value)| format!("{}={}", spell(key), spell(value)));
-                parts.collect::<Vec<_>>().join(",")
-            }
-        });
+        let folder = |depth| case_name(depth, &values, file_safe);
+        let name = |depth| case_name(depth, &values, |text| text.replace(' ', ""));
         for &depth in depths {
             // Sizes are comparable only on the same lattice, so each goes to the same finest level.
             let finest = base.level_range()?.1;
@@ -147,7 +148,8 @@ impl Case {
 
 impl CaseResult {
     pub fn new(case: &Case, summary: &Summary) -> Self {
-        let (spec, size) = (&case.problem.config.spec, case.problem.geometry.size);
+        let spec = &case.problem.config.spec;
+        let size = case.problem.geometry.size;
         let of_load = summary.quantity == crate::config::QUANTITIES[0];
         let per_load = spec.specimen.nominal_strength_per_load().filter(|_| of_load);
         let nominal = |load: Option<f64>| Some(load? * per_load?);

@@ -128,7 +128,8 @@ fn bad_input_is_refused_at_once() {
 
 fn a_lattice_too_coarse_for_the_material_gets_a_warning() {
     // f_t^2 gamma / (2 E G_F) = 2.0, with gamma = 9 delta / (2 pi) = 45 mm.
-    let changes = "--set material.fracture_energy=3.2N/m --set loading.speed=1mm/s --set estimator.min_level=0 --set estimator.max_level=0";
+    let changes = "--set material.fracture_energy=3.2N/m --set loading.speed=1mm/s \
+        --set estimator.min_level=0 --set estimator.max_level=0";
     let warnings = Sandbox::new().json(&format!("check {BEAM} {changes}"))["warnings"].to_string();
     assert!(warnings.contains("a crack takes 200 % more energy than G_F"), "{warnings}");
 }

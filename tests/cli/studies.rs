@@ -34,8 +34,8 @@ fn both_beams_meet_the_reference_means_on_level_2() {
     // The sums of the reference corrections up to level 2, and their standard errors.
     for (notch, tolerance, mean, error) in [("50mm", 10, 1624.0, 4.1), ("0", 40, 5991.0, 20.8)] {
         let result = Sandbox::new().json(&format!(
-            "run {BEAM} --backend cpu --set specimen.notch_depth={notch} --set loading.speed=10mm/s --set estimator.max_level=2 \
-             --set estimator.sampling_tolerance={tolerance}N"
+            "run {BEAM} --backend cpu --set specimen.notch_depth={notch} --set loading.speed=10mm/s \
+             --set estimator.max_level=2 --set estimator.sampling_tolerance={tolerance}N"
         ));
         // The reference has a ramp and a window of its own, so the loading-speed error counts too.
         let sampling = 1.96 * number(&result["sampling_error"]).hypot(error);
@@ -62,7 +62,8 @@ fn the_multilevel_distribution_agrees_with_plain_monte_carlo() {
     let sandbox = Sandbox::new();
     let run = |more: &str| {
         let line = format!(
-            "run {SMALL} --backend cpu --set estimator.sampling_tolerance=14N --set estimator.failure_loads=[1300,1600,1900]"
+            "run {SMALL} --backend cpu --set estimator.sampling_tolerance=14N \
+             --set estimator.failure_loads=[1300,1600,1900]"
         );
         sandbox.json(&format!("{line} {more}"))["distribution"].take()
     };

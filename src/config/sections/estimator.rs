@@ -1,4 +1,4 @@
-//! The keys that say what to estimate, how well, and what to compare it with.
+//! These keys say what to estimate, and how well.
 
 use crate::config::reading::quantities::Force;
 use crate::config::units::{Kind, RATIO};

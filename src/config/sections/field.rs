@@ -1,4 +1,4 @@
-//! The keys that describe the random field.
+//! These keys describe the random field.
 
 use crate::config::reading::quantities::{Length, Share};
 use schemars::JsonSchema;

@@ -1,0 +1,135 @@
+//! A summary is a study's result, as `result.json` holds it. Stores keep it too, so a key added later needs a default.
+
+mod assembly;
+mod curve;
+mod warnings;
+
+use crate::config::units::Kind;
+use crate::estimator::distribution::{Probability, Quantile, Weibull};
+use crate::estimator::rates::Prediction;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Summary {
+    pub format: u32,
+    pub name: String,
+    pub method: String,
+    pub quantity: String,
+    pub unit: String,
+    pub mean: f64,
+    pub std_dev: f64,
+    pub sampling_error: f64,
+    pub bias_error: Option<f64>,
+    pub speed_error: Option<f64>,
+    pub converged: bool,
+    pub sampling_tolerance: Option<f64>,
+    pub bias_tolerance: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uniform: Option<f64>,
+    pub speedup: f64,
+    pub bond_updates: f64,
+    pub backend: String,
+    pub hardware: String,
+    pub seconds: f64,
+    pub seed: u64,
+    pub version: String,
+    pub loading_speed: f64,
+    pub reused_simulations: usize,
+    pub redone_simulations: usize,
+    pub warnings: Vec<String>,
+    pub field: FieldSummary,
+    pub levels: Vec<LevelSummary>,
+    pub alpha: Option<f64>,
+    pub beta: Option<f64>,
+    pub gamma: Option<f64>,
+    pub alpha_interval: Option<[f64; 2]>,
+    pub beta_interval: Option<[f64; 2]>,
+    pub gamma_interval: Option<[f64; 2]>,
+    pub predictions: Vec<Prediction>,
+    pub predicted_efficiency: Vec<Efficiency>,
+    pub quantities: Vec<QuantitySummary>,
+    /// Of the peak load, whichever quantity drives the tolerance.
+    pub distribution: DistributionSummary,
+    pub curve: Vec<CurvePoint>,
+    pub examples: Vec<Example>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct FieldSummary {
+    pub floored_share: f64,
+    pub clipped_share: f64,
+    pub terms: Option<usize>,
+    pub variance_kept: Option<f64>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct LevelSummary {
+    pub level: usize,
+    pub spacing: f64,
+    pub particles: usize,
+    pub samples: usize,
+    pub mean_q: f64,
+    pub variance_q: f64,
+    pub mean_y: f64,
+    pub variance_y: f64,
+    pub error_y: f64,
+    pub kurtosis: f64,
+    pub consistency: f64,
+    pub cost: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Efficiency {
+    pub ranks: usize,
+    pub efficiency: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct QuantitySummary {
+    pub name: String,
+    pub unit: String,
+    pub mean: f64,
+    pub std_dev: f64,
+    pub sampling_error: f64,
+    pub bias_error: Option<f64>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct DistributionSummary {
+    pub characteristic_load: Quantile,
+    pub weibull: Option<Weibull>,
+    pub quantiles: Vec<Quantile>,
+    pub failure_probabilities: Vec<Probability>,
+    pub cdf: Vec<Probability>,
+}
+
+/// The load at one displacement: its mean, and the band that holds 90 % of samples.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct CurvePoint {
+    pub displacement: f64,
+    pub mean: f64,
+    pub sampling_error: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+/// A weak, a median or a strong sample, on a level that is cheap to run again.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Example {
+    pub level: usize,
+    pub sample: usize,
+    pub peak_load: f64,
+    pub displacement_at_peak: f64,
+}
+
+impl QuantitySummary {
+    pub fn kind(&self) -> &'static Kind {
+        Kind::with_si(&self.unit)
+    }
+}
+
+impl Summary {
+    pub fn kind(&self) -> &'static Kind {
+        Kind::with_si(&self.unit)
+    }
+}
