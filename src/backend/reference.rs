@@ -1,10 +1,12 @@
-//! The model in plain scalar f64 and SI, to be read beside the equations and to check the other back ends.
+//! The reference back end is the model in plain scalar f64 and SI. Read it beside the equations. It checks the others.
 
 use super::{Backend, Batch, Run};
 use crate::error::Result;
 use crate::grid::Point;
-use crate::mechanics::controller::LoadController;
-use crate::mechanics::{History, Model, Sample, Simulation, Snapshot, Status, stretch};
+use crate::mechanics::cohesive::{Onsets, StressCheck};
+use crate::mechanics::controller::{Condition, LoadController};
+use crate::mechanics::stress::Tensor;
+use crate::mechanics::{History, Model, Sample, Simulation, Snapshot, Softened, Status, stretch};
 use crate::{interrupt, limits};
 
 pub struct Reference;
@@ -16,55 +18,119 @@ struct Bond {
     index: usize,
     /// c V^2.
     stiffness: f64,
-    /// s0, and sc - s0.
-    range: (f64, f64),
-    /// The largest stretch so far.
+    /// s0, and sc - s0. Under the cohesive law a bond has none until one of its ends is near cracking.
+    range: Option<(f64, f64)>,
+    /// The largest stretch so far, if that is past s0.
     largest: f64,
 }
 
-pub(super) struct State<'a> {
+/// The bonds of one sample, and their damage.
+struct Bonds<'a> {
     model: &'a Model,
-    sample: &'a Sample,
-    bonds: Vec<Bond>,
-    pub u: Vec<Point>,
-    pub v: Vec<Point>,
-    controller: LoadController<'a>,
+    list: Vec<Bond>,
+    onsets: Onsets<'a>,
 }
 
 fn bytes(model: &Model) -> f64 {
-    (model.body.bonds * size_of::<Bond>() + model.body.particles() * 128) as f64
+    (model.body.bonds * size_of::<Bond>() + model.body.particles() * 512) as f64
+}
+
+impl<'a> Bonds<'a> {
+    fn new(model: &'a Model, sample: &'a Sample) -> Result<Self> {
+        limits::check_memory(bytes(model), "the reference back end", "Use --backend cpu")?;
+        let law = &model.constants.law;
+        let mut list = Vec::with_capacity(model.body.bonds);
+        for i in 0..model.system.particles() {
+            for (index, j) in model.system.forward_neighbours(i) {
+                let mean = sample.properties[i].mean(&sample.properties[j]);
+                let stiffness = model.stiffness(i, index) * mean.modulus;
+                let range = (!law.cohesive).then(|| law.range(&mean));
+                list.push(Bond { i, j, index, stiffness, range, largest: 0.0 });
+            }
+        }
+        Ok(Self { model, list, onsets: Onsets::new(model, &sample.properties) })
+    }
+
+    /// Renews the cohesive law's onsets from each bond's stretch.
+    fn update_onsets(&mut self, stretch: impl Fn(&Bond) -> f64, renew: bool) -> StressCheck {
+        let mut moments = vec![Tensor::zeros(); self.model.system.particles()];
+        for bond in &self.list {
+            let moment = self.model.strain_fit().projections[bond.index] * stretch(bond);
+            moments[bond.i] += moment;
+            moments[bond.j] += moment;
+        }
+        let check = self.onsets.update(|particle| moments[particle], renew);
+        for bond in self.list.iter_mut().filter(|bond| bond.largest == 0.0) {
+            bond.range = self.onsets.range(bond.i, bond.index, bond.j);
+        }
+        check
+    }
+
+    fn cracked(&self) -> bool {
+        if self.model.constants.law.cohesive { self.onsets.cracked } else { self.softened().next().is_some() }
+    }
+
+    fn softened(&self) -> impl Iterator<Item = &Bond> {
+        self.list.iter().filter(|bond| bond.largest > 0.0)
+    }
+
+    fn add_to(&self, snapshot: &mut Snapshot) {
+        for bond in self.softened() {
+            let range = bond.range.map(|(onset, span)| (onset as f32, span as f32));
+            snapshot.soften(self.model, bond.i, bond.index, Softened { largest: bond.largest as f32, range });
+        }
+    }
+}
+
+impl Bond {
+    /// The bond's force at the stretch `s`: c (1 - d) s V^2.
+    fn force(&self, model: &Model, s: f64) -> f64 {
+        let secant = self.range.map_or(1.0, |range| model.constants.law.secant(range, self.largest.max(s), s));
+        self.stiffness * secant * s
+    }
+
+    /// Makes the damage at the stretch `s` last.
+    fn remember(&mut self, s: f64) {
+        if self.range.is_some_and(|(onset, _)| s > onset) {
+            self.largest = self.largest.max(s);
+        }
+    }
+}
+
+/// One sample under the explicit solver.
+pub(super) struct State<'a> {
+    model: &'a Model,
+    sample: &'a Sample,
+    bonds: Bonds<'a>,
+    pub u: Vec<Point>,
+    pub v: Vec<Point>,
+    crushed: bool,
+    controller: LoadController<'a>,
 }
 
 impl<'a> State<'a> {
     pub fn new(model: &'a Model, sample: &'a Sample) -> Result<Self> {
-        limits::check_memory(bytes(model), "the reference back end", "Use --backend cpu")?;
-        let (body, mut bonds) = (&model.body, Vec::with_capacity(model.body.bonds));
-        for i in 0..body.particles() {
-            for (index, j) in body.neighbours(i).filter(|&(index, _)| body.stencil.is_forward(index)) {
-                let mean = sample.properties[i].mean(&sample.properties[j]);
-                let (stiffness, range) =
-                    (model.stiffness(index, i, j) * mean.modulus, model.constants.law.range(&mean));
-                bonds.push(Bond { i, j, index, stiffness, range, largest: 0.0 });
-            }
-        }
-        let rest = vec![Point::zeros(); body.particles()];
+        let rest = vec![Point::zeros(); model.system.particles()];
+        let controller = LoadController::new(model, sample.schedule, Reference.name());
         Ok(Self {
             model,
             sample,
-            bonds,
+            bonds: Bonds::new(model, sample)?,
             u: rest.clone(),
             v: rest,
-            controller: LoadController::new(model, sample.schedule, Reference.name()),
+            crushed: false,
+            controller,
         })
     }
 
     pub fn bond_force(&mut self) -> Vec<Point> {
-        let (model, mut forces) = (self.model, vec![Point::zeros(); self.u.len()]);
-        for bond in &mut self.bonds {
+        let model = self.model;
+        let mut forces = vec![Point::zeros(); self.u.len()];
+        for bond in &mut self.bonds.list {
             let xi = model.bonds[bond.index] * model.body.grid.spacing;
             let (s, direction) = stretch(&xi, &(self.u[bond.j] - self.u[bond.i]));
-            bond.largest = bond.largest.max(s);
-            let force = direction * (bond.stiffness * model.constants.law.integrity(bond.range, bond.largest) * s);
+            bond.remember(s);
+            let force = direction * bond.force(model, s);
             forces[bond.i] += force;
             forces[bond.j] -= force;
         }
@@ -72,27 +138,50 @@ impl<'a> State<'a> {
     }
 
     fn integrate(&mut self, forces: &[Point]) {
-        let (model, schedule, probes) = (self.model, &self.sample.schedule, &self.model.boundary.probes);
+        let (model, schedule) = (self.model, &self.sample.schedule);
+        let probes = &model.boundary.probes;
         let kick = schedule.kick(self.controller.history.steps);
         for (particle, v) in self.v.iter_mut().enumerate() {
             *v = *v * schedule.keep + forces[particle] * (kick / model.mass(particle));
         }
         probes.iter().zip(&mut self.controller.velocities).for_each(|(&particle, v)| *v = self.v[particle]);
-        self.controller.step(|| {
-            self.v.iter().enumerate().map(|(particle, v)| 0.5 * model.mass(particle) * v.norm_squared()).sum()
+        let kinetic_energy = |(particle, v): (usize, &Point)| 0.5 * model.mass(particle) * v.norm_squared();
+        self.controller.step(|| Condition {
+            kinetic_energy: self.v.iter().enumerate().map(kinetic_energy).sum(),
+            cracked: self.bonds.cracked(),
+            crushed: self.crushed,
         });
-        probes.iter().zip(&self.controller.velocities).for_each(|(&particle, v)| self.v[particle] = *v);
         self.u.iter_mut().zip(&self.v).for_each(|(u, v)| *u += v * schedule.time_step);
+        for (probe, &particle) in probes.iter().enumerate() {
+            self.u[particle] = self.controller.displacements[probe];
+            self.v[particle] = self.controller.velocities[probe];
+        }
+    }
+
+    /// The strain is fitted to e / 2, which is the stretch until a crack opens and is blind to rotation.
+    fn update_onsets(&mut self) {
+        let half_e = |bond: &Bond| {
+            let xi = self.model.bonds[bond.index] * self.model.body.grid.spacing;
+            let eta = self.u[bond.j] - self.u[bond.i];
+            eta.dot(&(xi + 0.5 * eta)) / xi.norm_squared()
+        };
+        self.crushed |= self.bonds.update_onsets(half_e, true).crushed;
+        self.bonds.onsets.freeze();
     }
 }
 
 impl Simulation for State<'_> {
     fn advance(&mut self, steps: u64) -> Result<()> {
-        let until = self.controller.history.steps + steps;
-        while self.controller.history.status == Status::Running && self.controller.history.steps < until {
+        let until = self.history().steps + steps;
+        while self.history().status == Status::Running && self.history().steps < until {
             interrupt::check()?;
             let forces = self.bond_force();
             self.integrate(&forces);
+            if self.model.constants.law.cohesive
+                && self.history().steps.is_multiple_of(self.sample.schedule.onset_steps)
+            {
+                self.update_onsets();
+            }
         }
         Ok(())
     }
@@ -104,9 +193,7 @@ impl Simulation for State<'_> {
     fn snapshot(&mut self) -> Result<Snapshot> {
         let mut snapshot =
             Snapshot { displacements: self.u.clone(), velocities: self.v.clone(), ..Snapshot::default() };
-        for bond in self.bonds.iter().filter(|bond| bond.largest > bond.range.0) {
-            snapshot.soften(self.model, bond.i, bond.index, bond.largest as f32);
-        }
+        self.bonds.add_to(&mut snapshot);
         Ok(snapshot)
     }
 }

@@ -6,7 +6,7 @@ use crate::mechanics::*;
 use crate::testing::{assert_near, beam, model};
 
 fn timed(duration: f64) -> Drive {
-    Drive { speed: 0.0, ramp_time: duration, window: duration / 20.0, end: End::AtTime(duration) }
+    Drive { speed: 0.0, ramp_time: duration, window: duration / 20.0, end: End::AtTime(duration), delay: 0.0 }
 }
 
 fn to_peak() -> Drive {
@@ -14,6 +14,7 @@ fn to_peak() -> Drive {
         speed: 0.02,
         ramp_time: 1e-3,
         window: 5e-5,
+        delay: 0.0,
         end: End::PastPeak { stop_load: 0.9, earliest: 1e-5, latest: 1e-3 },
     }
 }
@@ -179,7 +180,7 @@ fn a_calibrated_bar_has_the_asked_modulus_away_from_its_surfaces() {
         let virial = |(index, other): (usize, usize)| {
             let xi = model.bonds[index] * body.grid.spacing;
             let (stretch, along) = stretch(&xi, &(u[other] - u[middle]));
-            0.5 * model.stiffness(index, middle, other) * modulus * stretch * along.x * xi.x / body.particle_volume()
+            0.5 * model.stiffness(middle, index) * modulus * stretch * along.x * xi.x / body.particle_volume()
         };
         let strain = (u[middle + 1].x - u[middle - 1].x) / (2.0 * body.grid.spacing);
         assert_near(body.neighbours(middle).map(virial).sum::<f64>() / strain, factor * modulus, 0.02);

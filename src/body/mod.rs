@@ -1,4 +1,4 @@
-//! Shapes to particles, neighbour lists, notches and bearings, for one level.
+//! A body is the specimen on one level: its particles, their neighbour lists, its notches and its loaded patches.
 
 mod gauge;
 mod geometry;
@@ -12,7 +12,7 @@ mod tests;
 
 pub use geometry::Geometry;
 pub use notch::Cut;
-pub use patch::Patch;
+pub use patch::{Face, Patch};
 pub use stencil::{Offset, Stencil, vector};
 
 use crate::grid::{Grid, Point};
@@ -123,6 +123,11 @@ impl Body {
         (bonds as f64 / self.stencil.len() as f64).min(1.0)
     }
 
+    /// The particle in the cell with these coordinates, which may lie outside the grid.
+    pub fn particle_in(&self, coordinates: [i64; 3]) -> Option<usize> {
+        self.particle(self.grid.cell(coordinates)?)
+    }
+
     pub fn particles(&self) -> usize {
         self.cells.len()
     }
@@ -132,7 +137,7 @@ impl Body {
     }
 
     fn particle_at(&self, at: [usize; 3], offset: &Offset) -> Option<usize> {
-        self.particle(self.grid.cell(std::array::from_fn(|axis| at[axis] as i64 + offset[axis]))?)
+        self.particle_in(std::array::from_fn(|axis| at[axis] as i64 + offset[axis]))
     }
 
     pub fn coordinates(&self, particle: usize) -> [usize; 3] {

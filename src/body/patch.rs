@@ -7,6 +7,7 @@ use crate::error::{Result, refuse};
 use crate::grid::Point;
 use crate::mesh::Simplex;
 use std::collections::BTreeMap;
+use std::f64::consts::FRAC_1_SQRT_2;
 
 /// Points per cell, along a face, from which a particle's share of that face is counted.
 const SAMPLES_PER_CELL: f64 = 40.0;
@@ -19,23 +20,60 @@ pub struct Patch {
     pub area: f64,
     /// A roller's axis.
     pub centre: Point,
+    /// How far a roller, as the config places it, reaches into the wall of a hole that is too small for it.
+    pub overlap: f64,
+    /// The parts of the loaded area that lie on the body's surface.
+    pub faces: Vec<Face>,
+}
+
+/// The flat piece of a loaded surface that one particle lies under.
+#[derive(Debug, Clone, Copy)]
+pub struct Face {
+    pub particle: usize,
+    /// It points out of the body.
+    pub normal: Point,
+    /// The middle of the piece.
+    pub centre: Point,
+    pub area: f64,
+}
+
+impl Face {
+    /// The axis along which the normal lies, if it lies along one.
+    pub fn axis(&self) -> Option<usize> {
+        Some(self.normal.iamax()).filter(|&axis| self.normal[axis].abs() > 1.0 - 1e-9)
+    }
 }
 
 #[derive(Default)]
-struct Shares(BTreeMap<usize, f64>);
+struct Shares {
+    of_particle: BTreeMap<usize, f64>,
+    faces: BTreeMap<usize, Vec<Face>>,
+}
 
 impl Shares {
-    fn add(&mut self, particle: Option<usize>, share: f64) {
-        if let Some(particle) = particle {
-            *self.0.entry(particle).or_default() += share;
+    fn add(&mut self, particle: usize, share: f64) {
+        *self.of_particle.entry(particle).or_default() += share;
+    }
+
+    /// Pieces of one particle's surface are merged, unless they meet at a corner.
+    fn add_face(&mut self, piece: Face) {
+        let faces = self.faces.entry(piece.particle).or_default();
+        match faces.iter_mut().find(|face| face.normal.dot(&piece.normal) > 0.8) {
+            Some(face) => {
+                face.area += piece.area;
+                face.normal = face.normal.lerp(&piece.normal, piece.area / face.area).normalize();
+                face.centre = face.centre.lerp(&piece.centre, piece.area / face.area);
+            }
+            None => faces.push(piece),
         }
     }
 
     /// `area` is that of a unit share.
     fn patch(self, area: f64) -> Patch {
-        let total: f64 = self.0.values().sum();
-        let members = self.0.into_iter().map(|(particle, share)| (particle, share / total)).collect();
-        Patch { members, area: area * total, centre: Point::zeros() }
+        let total: f64 = self.of_particle.values().sum();
+        let members = self.of_particle.into_iter().map(|(particle, share)| (particle, share / total)).collect();
+        let faces = self.faces.into_values().flatten().map(|face| Face { area: face.area * area, ..face });
+        Patch { members, area: area * total, faces: faces.filter(|face| face.area > 0.0).collect(), ..Patch::default() }
     }
 }
 
@@ -68,7 +106,11 @@ impl Body {
             for strip in 0..strips as usize {
                 let start = at + z + across * width * ((strip as f64 + 0.5) / strips - 0.5);
                 let mut depths = (-4..8).map(|quarter| (f64::from(quarter) + 0.5) * 0.25 * grid.spacing);
-                shares.add(depths.find_map(|depth| particle_at(start + depth * direction)), 1.0);
+                if let Some(particle) = depths.find_map(|depth| particle_at(start + depth * direction)) {
+                    let centre = self.position(particle) - 0.5 * grid.spacing * direction;
+                    shares.add(particle, 1.0);
+                    shares.add_face(Face { particle, normal: -direction, centre, area: 1.0 });
+                }
             }
         }
         Ok(shares.patch(width / strips * self.layer_thickness()))
@@ -84,14 +126,24 @@ impl Body {
         let start = at + shift_of(&self.cuts, &at) - radius * direction;
         let lever = |particle: usize| (self.position(particle) - start).xy();
         let near = |particle: &usize| lever(*particle).norm() < reach + (2.0 * spacing).max(0.1 * radius);
-        let members: Vec<usize> = (0..self.particles()).filter(near).collect();
+        let mut members: Vec<usize> = (0..self.particles()).filter(near).collect();
         let gap = |&particle: &usize| {
             let (along, aside) = (lever(particle).dot(&direction.xy()), lever(particle).perp(&direction.xy()));
             (aside.abs() < reach && along > 0.0).then(|| along - (reach * reach - aside * aside).sqrt())
         };
-        let Some(gap) = members.iter().filter_map(gap).reduce(f64::min) else { return Ok(Patch::default()) };
-        let shares = Shares(members.into_iter().map(|particle| (particle, 1.0)).collect());
-        Ok(Patch { centre: start + gap * direction, ..shares.patch(spacing * self.layer_thickness()) })
+        let first_touch = |members: &[usize]| members.iter().filter_map(gap).reduce(f64::min);
+        let Some(mut advance) = first_touch(&members) else { return Ok(Patch::default()) };
+        let distance = |particle: usize, advance: f64| (lever(particle) - advance * direction.xy()).norm();
+        let overlap = members.iter().map(|&particle| radius - distance(particle, 0.0)).fold(0.0, f64::max);
+        // A pin may fit its hole and still not fit between the particles of the hole's wall. It then bears only on the
+        // quarter of the wall that lies ahead of it.
+        if members.iter().any(|&particle| distance(particle, advance) < reach * (1.0 - 1e-9)) {
+            members.retain(|&particle| lever(particle).dot(&direction.xy()) > FRAC_1_SQRT_2 * lever(particle).norm());
+            advance = first_touch(&members).unwrap_or(advance);
+        }
+        let mut shares = Shares::default();
+        members.into_iter().for_each(|particle| shares.add(particle, 1.0));
+        Ok(Patch { centre: start + advance * direction, overlap, ..shares.patch(spacing * self.layer_thickness()) })
     }
 
     /// The particles within a solid, or next to a face, an edge or a point.
@@ -114,10 +166,31 @@ impl Body {
                 let inside = solid.fill(&self.grid)?;
                 (0..self.grid.cells())
                     .filter(|&cell| inside[cell])
-                    .for_each(|cell| shares.add(self.particle(cell), 1.0));
+                    .filter_map(|cell| self.particle(cell))
+                    .for_each(|particle| shares.add(particle, 1.0));
                 Ok(false)
             }
         }
+    }
+
+    /// Gives `particle` a piece of a region at `at`. If the region has a normal, and there is empty space on just one
+    /// side of it, the piece is a face too.
+    fn add_piece(&self, particle: usize, at: Point, normal: Option<Point>, area: f64, shares: &mut Shares) {
+        shares.add(particle, area);
+        let Some(normal) = normal else { return };
+        let mut face = Face { particle, normal, centre: at, area };
+        let is_empty =
+            |side: f64| self.particle_in(self.grid.locate(&(at + side * self.grid.spacing * normal))).is_none();
+        match (is_empty(0.99), is_empty(-0.99)) {
+            (true, false) => {}
+            (false, true) => face.normal = -normal,
+            _ => return,
+        }
+        // Along an axis, the lattice's own surface is the cell's face.
+        if let Some(axis) = face.axis() {
+            face.centre[axis] = self.position(particle)[axis] + 0.5 * self.grid.spacing * face.normal[axis];
+        }
+        shares.add_face(face);
     }
 
     fn add_flat_box(&self, low: &Point, high: &Point, shares: &mut Shares) -> bool {
@@ -147,7 +220,15 @@ impl Body {
             }
             let nearest = if share > 0.0 { self.nearest(&at, flat * 0.75) } else { Vec::new() };
             let depth = if grid.dimension == 2 { grid.spacing } else { 1.0 };
-            nearest.iter().for_each(|&particle| shares.add(Some(particle), share * depth / nearest.len() as f64));
+            for &particle in &nearest {
+                self.add_piece(
+                    particle,
+                    at,
+                    (flat.sum() == 1.0).then_some(flat),
+                    share * depth / nearest.len() as f64,
+                    shares,
+                );
+            }
         }
         flat.sum() == 1.0
     }
@@ -175,6 +256,11 @@ impl Body {
             }
             _ => (simplex.clone(), 1.0),
         };
+        let normal = match simplex[..] {
+            [a, b] if grid.dimension == 2 || self.extruded => (b - a).cross(&Point::z()).try_normalize(0.0),
+            [a, b, c] => (b - a).cross(&(c - a)).try_normalize(0.0),
+            _ => None,
+        };
         for layer in 0..if self.extruded { grid.counts[2] } else { 1 } {
             for mut at in points.iter().copied() {
                 let mut reach = Point::repeat(1.0);
@@ -182,9 +268,9 @@ impl Body {
                     (at.z, reach.z) = (grid.origin.z + (layer as f64 + 0.5) * grid.spacing, 0.0);
                 }
                 let nearest = self.nearest(&at, reach);
-                nearest
-                    .iter()
-                    .for_each(|&particle| shares.add(Some(particle), measure / (points.len() * nearest.len()) as f64));
+                for &particle in &nearest {
+                    self.add_piece(particle, at, normal, measure / (points.len() * nearest.len()) as f64, shares);
+                }
             }
         }
     }

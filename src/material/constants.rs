@@ -1,4 +1,4 @@
-//! The micromodulus of each bond of a stencil, and the law's constant that goes with it.
+//! Finds the micromodulus of each bond of a stencil, and the constants of the law that go with it.
 
 use super::BondLaw;
 use crate::config::{Analysis, Micromodulus, Model};
@@ -11,6 +11,8 @@ pub struct Constants {
     /// The share of each bond's far particle that counts.
     pub volume_shares: Vec<f64>,
     pub law: BondLaw,
+    /// The lattice's own elastic constants C11 and C12, over E. Pairwise forces make the shear modulus C12.
+    pub elasticity: [f64; 2],
 }
 
 impl Constants {
@@ -21,13 +23,15 @@ impl Constants {
             |bond: &Point| if model.partial_volumes { (ratio + 0.5 - bond.norm()).clamp(0.0, 1.0) } else { 1.0 };
         let weight = |bond: &Point| share(bond) * if conical { (1.0 - bond.norm() / ratio).max(0.0) } else { 1.0 };
         let weights: Vec<f64> = bonds.iter().map(weight).collect();
-        let (micromodulus, gamma) = if model.lattice_calibration {
+        let weights = if model.law.is_cohesive() { isotropic(bonds, weights) } else { weights };
+        let (micromodulus, gamma) = if model.lattice_calibration || model.law.is_cohesive() {
             lattice(model.analysis, bonds, &weights)
         } else {
             continuum(model.analysis, ratio, conical)
         };
         Self {
             stiffness: weights.iter().map(|weight| micromodulus * weight * spacing * layer).collect(),
+            elasticity: elasticity(bonds, &weights).map(|constant| micromodulus * constant),
             volume_shares: bonds.iter().map(share).collect(),
             law: BondLaw::new(model.law, gamma * spacing, model.lattice_calibration),
         }
@@ -48,12 +52,37 @@ fn continuum(analysis: Analysis, horizon: f64, conical: bool) -> (f64, f64) {
     (constant * stiffer, constant * stiffer * crossing / weaker)
 }
 
-/// The same from sums over the stencil, for a pull along a lattice axis and a cut across it.
+/// C11 and C12 of a lattice whose bonds have these micromoduli.
+fn elasticity(bonds: &[Point], weights: &[f64]) -> [f64; 2] {
+    let sum =
+        |term: fn(&Point) -> f64| bonds.iter().zip(weights).map(|(bond, weight)| weight * term(bond)).sum::<f64>();
+    [
+        sum(|bond| 0.5 * bond.x.powi(4) / bond.norm().powi(3)),
+        sum(|bond| 0.5 * (bond.x * bond.y).powi(2) / bond.norm().powi(3)),
+    ]
+}
+
+/// Weighs bonds along the axes against slanted ones until C11 = 3 C12, so that the lattice is equally stiff in every
+/// direction.
+fn isotropic(bonds: &[Point], weights: Vec<f64>) -> Vec<f64> {
+    let tilted = |tilt: f64| -> Vec<f64> {
+        let alignment = |bond: &Point| bond.normalize().map(|cosine| cosine.powi(4)).sum();
+        bonds.iter().zip(&weights).map(|(bond, weight)| weight * (tilt * alignment(bond)).exp()).collect()
+    };
+    let (mut low, mut high) = (-20.0, 20.0);
+    for _ in 0..60 {
+        let middle = 0.5 * (low + high);
+        let [c11, c12] = elasticity(bonds, &tilted(middle));
+        *(if c11 > 3.0 * c12 { &mut high } else { &mut low }) = middle;
+    }
+    tilted(low)
+}
+
+/// c / E and gamma from sums over the stencil, for a pull along a lattice axis and a cut across it.
 fn lattice(analysis: Analysis, bonds: &[Point], weights: &[f64]) -> (f64, f64) {
     let sum =
         |term: fn(&Point) -> f64| bonds.iter().zip(weights).map(|(bond, weight)| weight * term(bond)).sum::<f64>();
-    let c11 = sum(|bond| 0.5 * bond.x.powi(4) / bond.norm().powi(3));
-    let c12 = sum(|bond| 0.5 * (bond.x * bond.y).powi(2) / bond.norm().powi(3));
+    let [c11, c12] = elasticity(bonds, weights);
     let modulus = match analysis {
         Analysis::PlaneStress => c11 - c12 * c12 / c11,
         // A bar in plane strain shows E / (1 - nu^2), and bonds fix nu at 1/4.

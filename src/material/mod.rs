@@ -1,4 +1,4 @@
-//! Strength to E, f_t and G_F; bond laws and their constants.
+//! Turns a strength into E, f_t and G_F, and those into the constants of a bond law.
 
 mod constants;
 mod law;
@@ -19,6 +19,8 @@ pub struct Properties {
     pub modulus: f64,
     pub strength: f64,
     pub toughness: f64,
+    /// f_c in Pa. It is infinite for a material other than concrete.
+    pub compressive_strength: f64,
 }
 
 impl Properties {
@@ -26,7 +28,12 @@ impl Properties {
     pub fn of_concrete(compressive_strength: f64) -> Self {
         let fc = compressive_strength / 1e6;
         let strength = if fc <= 58.0 { 0.3 * (fc - 8.0).cbrt().powi(2) } else { 2.12 * (1.0 + fc / 10.0).ln() };
-        Self { modulus: 21.5e9 * (fc / 10.0).cbrt(), strength: 1e6 * strength, toughness: 73.0 * fc.powf(0.18) }
+        Self {
+            modulus: 21.5e9 * (fc / 10.0).cbrt(),
+            strength: 1e6 * strength,
+            toughness: 73.0 * fc.powf(0.18),
+            compressive_strength,
+        }
     }
 
     /// A bond's properties, from its two particles'.
@@ -35,12 +42,27 @@ impl Properties {
             modulus: 0.5 * (self.modulus + other.modulus),
             strength: 0.5 * (self.strength + other.strength),
             toughness: 0.5 * (self.toughness + other.toughness),
+            compressive_strength: 0.5 * (self.compressive_strength + other.compressive_strength),
         }
     }
 
     /// So strong and tough that no bond of such a particle softens, yet well within f32.
     pub fn unbreakable(&self) -> Self {
-        Self { strength: 1e4 * self.modulus, toughness: 1e8 * self.modulus, ..*self }
+        Self {
+            strength: 1e4 * self.modulus,
+            toughness: 1e8 * self.modulus,
+            compressive_strength: f64::INFINITY,
+            ..*self
+        }
+    }
+
+    pub fn is_unbreakable(&self) -> bool {
+        self.strength > self.modulus
+    }
+
+    /// Hillerborg's characteristic length, E G_F / f_t^2. A crack's process zone is a fraction of it.
+    pub fn characteristic_length(&self) -> f64 {
+        self.modulus * self.toughness / self.strength.powi(2)
     }
 }
 
@@ -58,7 +80,8 @@ impl Material {
     pub fn new(material: &config::Material, field: Option<&config::Field>) -> Self {
         let concrete = material.compressive_strength.map(|strength| (strength, Properties::of_concrete(strength)));
         // The config's checks leave only the brittle law's strength open, and that law does not read it.
-        let code = concrete.map_or(Properties { modulus: 0.0, strength: 0.0, toughness: 0.0 }, |concrete| concrete.1);
+        let unknown = Properties { modulus: 0.0, strength: 0.0, toughness: 0.0, compressive_strength: f64::INFINITY };
+        let code = concrete.map_or(unknown, |concrete| concrete.1);
         let chosen = field.and_then(|field| field.properties.as_ref());
         Self {
             density: material.density,
@@ -66,6 +89,7 @@ impl Material {
                 modulus: material.youngs_modulus.unwrap_or(code.modulus),
                 strength: material.tensile_strength.unwrap_or(code.strength),
                 toughness: material.fracture_energy.unwrap_or(code.toughness),
+                compressive_strength: code.compressive_strength,
             },
             concrete,
             varies: [Property::YoungsModulus, Property::TensileStrength, Property::FractureEnergy]
@@ -80,7 +104,7 @@ impl Material {
 
     /// The property that shows the field: its name, the unit to draw it in, and its mean in SI.
     pub fn field_property(&self) -> (&'static str, (&'static str, f64), f64) {
-        let Properties { modulus, strength, toughness } = self.mean;
+        let Properties { modulus, strength, toughness, .. } = self.mean;
         match self.concrete {
             Some((mean, _)) => ("Compressive strength", ("MPa", 1e6), mean),
             None if self.varies[1] && strength > 0.0 => ("Tensile strength", ("MPa", 1e6), strength),
@@ -100,6 +124,7 @@ impl Material {
             modulus: self.mean.modulus * ratio(0),
             strength: self.mean.strength * ratio(1),
             toughness: self.mean.toughness * ratio(2),
+            compressive_strength: self.mean.compressive_strength * factor,
         }
     }
 }

@@ -15,7 +15,7 @@ fn constants(model: &Model, spacing: f64, layer: f64) -> (Vec<Point>, Constants)
 #[test]
 fn concrete_follows_the_model_code() {
     // fib Model Code 2010's formulas, evaluated by hand.
-    let Properties { modulus, strength, toughness } = Properties::of_concrete(42.3e6);
+    let Properties { modulus, strength, toughness, .. } = Properties::of_concrete(42.3e6);
     assert_near(modulus, 34.77e9, 2e-4);
     assert_near(strength, 3.167e6, 2e-4);
     assert_near(toughness, 143.2, 4e-4);

@@ -1,12 +1,19 @@
-//! The loads and gauges of one level, in the form that every back end applies.
+//! The boundary conditions are the loads and gauges of one level, in the form that every solver and back end applies.
 
-use crate::body::Body;
-use crate::config::{Axis, Load, Loading};
+use super::RIGHT_ANGLE;
+use super::ghosts::{self, Ghost, GhostBond, Hold};
+use super::surface::Surface;
+use super::traction;
+use crate::body::{Body, Patch};
+use crate::config::{Axis, Config, Load, Loading};
 use crate::error::{Result, refuse};
 use crate::grid::{Point, point};
+use crate::material::{Constants, Material};
 
-/// Directions whose cosine is below this are at right angles.
-const RIGHT_ANGLE: f64 = 1e-9;
+/// The default contact stiffness is this many times E over the depth on the paper's beam, for which it was chosen.
+const CONTACT_RATIO: f64 = 5.75;
+/// It is kept wherever it is within this factor of that.
+const CONTACT_RANGE: f64 = 8.0;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Action {
@@ -16,7 +23,7 @@ pub enum Action {
     Roller { stiffness: f64, reach: f64, centre: Point },
     /// The path gives the total force.
     Force,
-    /// The path gives each member's displacement along the direction.
+    /// The path gives the displacement along the direction of each member, and of each face that has ghosts behind it.
     Constraint,
 }
 
@@ -31,20 +38,36 @@ pub struct Piece {
 pub struct Actuator {
     pub action: Action,
     pub direction: Point,
-    /// Indices into the probes, and weights that sum to 1.
+    /// Indices into the probes, and their weights.
     pub members: Vec<(usize, f64)>,
     /// It follows the drive, not its path.
     pub driven: bool,
-    /// Its force is part of the reported load.
-    pub measured: bool,
+    /// The share of its force that counts in the reported load: the cosine between it and the first load, or 0.
+    pub measured: f64,
+    /// It is a constant load in a slow test, which is brought on gently before the drive starts.
+    pub preload: bool,
     pub path: Vec<Piece>,
     /// Its index among the config's loads.
-    load: usize,
+    pub load: usize,
 }
 
 impl Actuator {
-    fn constrains(&self) -> bool {
+    pub fn constrains(&self) -> bool {
         matches!(self.action, Action::Constraint)
+    }
+
+    /// The sum of the weights: 1, or 0 for the forces of a couple.
+    pub fn resultant(&self) -> f64 {
+        self.members.iter().map(|member| member.1).sum::<f64>().round()
+    }
+
+    /// Its displacement or its force at a time.
+    pub fn value_at(&self, drive: &super::Drive, time: f64) -> f64 {
+        match self.path_at(time) {
+            _ if self.driven => drive.travel(time),
+            value if self.preload => value * drive.preload_share(time),
+            value => value,
+        }
     }
 
     pub fn path_at(&self, time: f64) -> f64 {
@@ -61,88 +84,190 @@ pub struct BoundaryConditions {
     /// The actuator whose displacement is reported.
     pub lead: usize,
     pub gauges: Vec<Vec<(usize, Point)>>,
-    /// The particles that are loaded or read, in rising order.
+    /// The particles that are loaded, read or mirrored, in rising order, and then the ghosts.
     pub probes: Vec<usize>,
+    /// Their sources are indices into the probes.
+    pub ghosts: Vec<Ghost>,
+    /// How many loads the config has.
+    pub loads: usize,
 }
 
 impl BoundaryConditions {
-    pub fn new(body: &Body, loads: &[Load], loading: &Loading) -> Result<Self> {
-        let loaded = body.patches.iter().flat_map(|patch| patch.members.iter().map(|member| member.0));
-        let mut probes: Vec<usize> = loaded.chain(body.gauges.iter().flatten().map(|term| term.0)).collect();
+    /// Also gives the loaded surface and the bonds to the ghosts, from which the bond system is built.
+    pub fn new<'a>(
+        config: &Config,
+        body: &'a Body,
+        constants: &Constants,
+    ) -> Result<(Self, Surface<'a>, Vec<GhostBond>)> {
+        let loads = &config.part.loads;
+        let cohesive = constants.law.cohesive;
+        let acts_on_faces = |&index: &usize| match loads[index] {
+            Load::Roller { .. } => false,
+            // The paper's bearings press on one layer, and so do the faces of a grip that cannot break.
+            Load::Bearing { .. } => cohesive,
+            _ => cohesive || !body.patches[index].members.iter().all(|member| body.unbreakable[member.0]),
+        };
+        let surface = Surface::new(body, (0..loads.len()).filter(acts_on_faces), cohesive);
+        let mut actuators = Vec::new();
+        for index in 0..loads.len() {
+            actuators.extend(actuators_of(config, body, constants, index, acts_on_faces(&index)));
+        }
+        actuators.sort_by_key(Actuator::constrains);
+        let lead = weigh_measured(&mut actuators);
+        let holds = holds(&actuators, loads);
+        let (mut ghosts, ghost_bonds) = ghosts::find(body, &surface, &holds);
+        share_out_constraints(&mut actuators, &holds, &ghosts, body)?;
+
+        // Up to here the members, terms and sources have been particles. They now become indices into the probes.
+        let mut gauges = body.gauges.clone();
+        let members = actuators.iter_mut().flat_map(|actuator| &mut actuator.members);
+        let sources = ghosts.iter_mut().flat_map(|ghost| &mut ghost.sources);
+        let terms = gauges.iter_mut().flatten().map(|term| &mut term.0);
+        let used: Vec<&mut usize> = members.chain(sources).map(|member| &mut member.0).chain(terms).collect();
+        let mut probes: Vec<usize> = used.iter().map(|particle| **particle).collect();
         probes.sort_unstable();
         probes.dedup();
-        let probe = |particle: usize| probes.partition_point(|&other| other < particle);
-        let any_driven = loads.iter().any(Load::driven);
-        let mut actuators = Vec::new();
-        for (index, (load, patch)) in loads.iter().zip(&body.patches).enumerate() {
-            let stiffness = loading.contact_stiffness * patch.area;
-            let history = |otherwise: &[(f64, f64)], scale: f64| lines(load.history().unwrap_or(otherwise), scale);
-            let (action, path) = match *load {
-                Load::Bearing { .. } => (Action::Bearing { stiffness }, Vec::new()),
-                Load::Roller { radius, .. } => {
-                    let (stiffness, reach) = (stiffness / patch.members.len() as f64, radius + 0.5 * body.grid.spacing);
-                    (Action::Roller { stiffness, reach, centre: patch.centre }, Vec::new())
-                }
-                Load::Fixed { .. } | Load::Displacement { value: None, .. } => (Action::Constraint, Vec::new()),
-                Load::Displacement { value: Some(value), .. } => {
-                    (Action::Constraint, history(&[(0.0, 0.0), (loading.duration.unwrap_or(1.0), 1.0)], value))
-                }
-                Load::Velocity { value, .. } => (Action::Constraint, integral(history(&[(0.0, 1.0)], value))),
-                Load::Traction { value, .. } => (Action::Force, history(&[(0.0, 1.0)], value * patch.area)),
-            };
-            let directions: Vec<Point> = match load {
-                Load::Fixed { axes, .. } => {
-                    let axes = axes.as_deref().unwrap_or(&[Axis::X, Axis::Y, Axis::Z][..body.grid.dimension]);
-                    [Axis::X, Axis::Y, Axis::Z]
-                        .iter()
-                        .filter(|axis| axes.contains(axis))
-                        .map(|&axis| Point::ith(axis as usize, 1.0))
-                        .collect()
-                }
-                _ => load.direction().map(|direction| point(direction).normalize()).into_iter().collect(),
-            };
-            actuators.extend(directions.into_iter().map(|direction| Actuator {
-                action,
-                direction,
-                members: patch.members.iter().map(|&(particle, weight)| (probe(particle), weight)).collect(),
-                driven: load.driven(),
-                measured: if any_driven { load.driven() } else { load.timed() },
-                path: path.clone(),
-                load: index,
-            }));
+        used.into_iter().for_each(|particle| *particle = probes.partition_point(|other| other < particle));
+        probes.extend(body.particles()..body.particles() + ghosts.len());
+        Ok((Self { actuators, lead, gauges, probes, ghosts, loads: loads.len() }, surface, ghost_bonds))
+    }
+
+    /// The index among the probes of the first ghost.
+    pub fn first_ghost(&self) -> usize {
+        self.probes.len() - self.ghosts.len()
+    }
+
+    /// Moves each ghost to where its sources and the actuators' `values` put it. `displacements` are the probes'.
+    pub fn place_ghosts(&self, displacements: &mut [Point], values: &[f64]) {
+        for (ghost, probe) in self.ghosts.iter().zip(self.first_ghost()..) {
+            let image: Point = ghost.sources.iter().map(|&(source, weight)| displacements[source] * weight).sum();
+            let driven: Point = ghost.drives.iter().map(|&(actuator, along)| along * values[actuator]).sum();
+            displacements[probe] = ghost.reflection * image + driven;
         }
-        share_out_constraints(&mut actuators, loads, probes.len())?;
-        actuators.sort_by_key(Actuator::constrains);
-        let measured = actuators.iter().enumerate().filter(|(_, actuator)| actuator.measured);
-        let lead = measured.min_by_key(|(_, actuator)| actuator.load).map_or(0, |(index, _)| index);
-        // A bar pulled from both ends carries the force of one.
-        let along = actuators[lead].direction;
-        actuators.iter_mut().for_each(|actuator| actuator.measured &= actuator.direction.dot(&along) > RIGHT_ANGLE);
-        let gauges = body
-            .gauges
-            .iter()
-            .map(|terms| terms.iter().map(|&(particle, along)| (probe(particle), along)).collect())
-            .collect();
-        Ok(Self { actuators, lead, gauges, probes })
+    }
+
+    /// Hands the force on each ghost back to its sources, and adds to `applied` the force that each actuator needs to
+    /// hold the ghosts in place. `forces` are on the probes.
+    pub fn fold_ghosts(&self, forces: &mut [Point], applied: &mut [f64]) {
+        for (ghost, probe) in self.ghosts.iter().zip(self.first_ghost()..) {
+            let force = std::mem::take(&mut forces[probe]);
+            let reflected = ghost.reflection.tr_mul(&force);
+            ghost.sources.iter().for_each(|&(source, weight)| forces[source] += reflected * weight);
+            ghost.drives.iter().for_each(|&(actuator, along)| applied[actuator] -= along.dot(&force));
+        }
+    }
+
+    /// The reading of each gauge. `displacements` are the probes'.
+    pub fn read_gauges(&self, displacements: &[Point]) -> [f64; crate::limits::GAUGES] {
+        let read =
+            |terms: &Vec<(usize, Point)>| terms.iter().map(|(probe, along)| along.dot(&displacements[*probe])).sum();
+        std::array::from_fn(|gauge| self.gauges.get(gauge).map_or(0.0, read))
     }
 }
 
+/// The pressure per unit of overlap under bearings and rollers.
+pub fn contact_stiffness(config: &Config, body: &Body) -> f64 {
+    let given = config.spec.loading.contact_stiffness;
+    let coarsest = config.spec.model.spacing.unwrap_or(body.grid.spacing);
+    let depth = body.grid.extent(0).min(body.grid.extent(1)).max(coarsest);
+    let fitting = CONTACT_RATIO * Material::new(&config.spec.material, None).mean.modulus / depth;
+    let far_off = !(1.0 / CONTACT_RANGE..=CONTACT_RANGE).contains(&(given / fitting));
+    if given == Loading::default().contact_stiffness && far_off { fitting } else { given }
+}
+
+/// The actuators of one load. Their members are still particles.
+fn actuators_of(config: &Config, body: &Body, constants: &Constants, index: usize, on_faces: bool) -> Vec<Actuator> {
+    let loading = &config.spec.loading;
+    let (load, patch): (&Load, &Patch) = (&config.part.loads[index], &body.patches[index]);
+    let stiffness = contact_stiffness(config, body) * patch.area;
+    let history = |otherwise: &[(f64, f64)], scale: f64| lines(load.history().unwrap_or(otherwise), scale);
+    let (action, path) = match *load {
+        Load::Bearing { .. } => (Action::Bearing { stiffness }, Vec::new()),
+        Load::Roller { radius, .. } => {
+            let stiffness = stiffness / patch.members.len() as f64;
+            (Action::Roller { stiffness, reach: radius + 0.5 * body.grid.spacing, centre: patch.centre }, Vec::new())
+        }
+        Load::Fixed { .. } | Load::Displacement { value: None, .. } => (Action::Constraint, Vec::new()),
+        Load::Displacement { value: Some(value), .. } => {
+            (Action::Constraint, history(&[(0.0, 0.0), (loading.duration.unwrap_or(1.0), 1.0)], value))
+        }
+        Load::Velocity { value, .. } => (Action::Constraint, integral(history(&[(0.0, 1.0)], value))),
+        Load::Traction { value, .. } => (Action::Force, history(&[(0.0, 1.0)], value * patch.area)),
+    };
+    let any_driven = config.part.loads.iter().any(Load::driven);
+    let mut actuator = Actuator {
+        action,
+        direction: load.direction().map_or(Point::x(), |direction| point(direction).normalize()),
+        members: patch.members.clone(),
+        driven: load.driven(),
+        measured: f64::from(if any_driven { load.driven() } else { load.timed() }),
+        preload: config.is_preload(load),
+        path,
+        load: index,
+    };
+    if on_faces && actuator.constrains() {
+        // The ghosts hold the particles under a face.
+        let under_a_face = |particle: usize| patch.faces.binary_search_by_key(&particle, |face| face.particle).is_ok();
+        actuator.members.retain(|member| !under_a_face(member.0));
+    } else if on_faces {
+        actuator.members = traction::spread(body, constants, patch);
+    }
+    let along_axis = |axis: usize| Actuator { direction: Point::ith(axis, 1.0), ..actuator.clone() };
+    match load {
+        Load::Fixed { axes, .. } => {
+            let all = &[Axis::X, Axis::Y, Axis::Z][..body.grid.dimension];
+            let held = all.iter().filter(|axis| axes.as_ref().is_none_or(|axes| axes.contains(axis)));
+            held.map(|&axis| along_axis(axis as usize)).collect()
+        }
+        Load::Traction { .. } if on_faces => {
+            let couple = traction::couple(body, patch, &actuator.members, actuator.direction);
+            let of_axis = |(axis, members)| Actuator { members, measured: 0.0, ..along_axis(axis) };
+            let couple = couple.into_iter().enumerate().map(of_axis).filter(|part| !part.members.is_empty());
+            [actuator.clone()].into_iter().chain(couple).collect()
+        }
+        _ => vec![actuator],
+    }
+}
+
+/// Makes each measured load count by its component along the first, and gives the index of that one. A load that points
+/// against it does not count: a bar pulled from both ends carries the force of one.
+fn weigh_measured(actuators: &mut [Actuator]) -> usize {
+    let measured = actuators.iter().enumerate().filter(|(_, actuator)| actuator.measured > 0.0);
+    let lead = measured.min_by_key(|(_, actuator)| actuator.load).map_or(0, |(index, _)| index);
+    let along = actuators[lead].direction;
+    for actuator in actuators {
+        let cosine = actuator.direction.dot(&along);
+        actuator.measured *= if cosine > RIGHT_ANGLE { cosine.min(1.0) } else { 0.0 };
+    }
+    lead
+}
+
+/// The constraints in their order of precedence: `fixed` loads, and then the others as the config lists them.
+fn holds(actuators: &[Actuator], loads: &[Load]) -> Vec<Hold> {
+    let hold = |(index, actuator): (usize, &Actuator)| Hold {
+        actuator: index,
+        load: actuator.load,
+        direction: actuator.direction,
+        still: matches!(loads[actuator.load], Load::Fixed { .. }),
+    };
+    let mut holds: Vec<Hold> = actuators.iter().enumerate().filter(|entry| entry.1.constrains()).map(hold).collect();
+    holds.sort_by_key(|hold| !hold.still);
+    holds
+}
+
 /// Two constraints on one particle would undo each other in every step, and so feign a load, unless they are at right
-/// angles. A `fixed` load keeps such a particle, or else the load that comes first.
-fn share_out_constraints(actuators: &mut [Actuator], loads: &[Load], probes: usize) -> Result<()> {
-    let mut constraints: Vec<_> = actuators.iter_mut().filter(|actuator| actuator.constrains()).collect();
-    let is_fixed = |actuator: &Actuator| matches!(loads[actuator.load], Load::Fixed { .. });
-    constraints.sort_by_key(|actuator| !is_fixed(actuator));
-    let mut held: Vec<Vec<Point>> = vec![Vec::new(); probes];
-    for actuator in constraints {
-        let along = actuator.direction;
-        actuator.members.retain(|member| held[member.0].iter().all(|other| other.dot(&along).abs() < RIGHT_ANGLE));
-        actuator.members.iter().for_each(|member| held[member.0].push(along));
-        if actuator.members.is_empty() && !is_fixed(actuator) {
-            refuse!(
-                "loading.loads[{}]: another load already holds all of its particles. Move its region",
-                actuator.load
-            );
+/// angles. The one that takes precedence keeps such a particle.
+fn share_out_constraints(actuators: &mut [Actuator], holds: &[Hold], ghosts: &[Ghost], body: &Body) -> Result<()> {
+    let mut held: std::collections::HashMap<usize, Vec<Point>> = Default::default();
+    for hold in holds {
+        let members = &mut actuators[hold.actuator].members;
+        let is_free = |other: &Point| other.dot(&hold.direction).abs() < RIGHT_ANGLE;
+        members.retain(|member| held.get(&member.0).into_iter().flatten().all(is_free));
+        members.iter().for_each(|member| held.entry(member.0).or_default().push(hold.direction));
+        let has_ghosts = ghosts.iter().flat_map(|ghost| &ghost.drives).any(|drive| drive.0 == hold.actuator);
+        if members.is_empty() && !has_ghosts && !hold.still {
+            let part = if body.patches[hold.load].faces.is_empty() { "particles" } else { "particles or faces" };
+            refuse!("loading.loads[{}]: another load already holds all of its {part}. Move its region", hold.load);
         }
     }
     Ok(())

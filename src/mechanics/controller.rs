@@ -1,7 +1,8 @@
-//! Applies the loads, averages the readings and finds a sample's end, in f64. `shaders/loads.wgsl` is its twin.
+//! The load controller of the explicit solver applies the loads, averages the readings and finds a sample's end, in f64.
+//! `shaders/loads.wgsl` is its twin.
 //!
-//! A step is linear in the force, so a back end first moves every particle under its bonds alone. The load controller then corrects
-//! the few that are loaded.
+//! A step is linear in the force, so a back end first moves every particle under its bonds alone. The controller then
+//! corrects the few that are loaded.
 
 use super::boundary::{Action, Actuator};
 use super::{History, Model, Record, Schedule, Status};
@@ -9,6 +10,16 @@ use crate::grid::Point;
 
 /// A stable run's kinetic energy never nears this multiple of the work done on it.
 pub const ENERGY_MARGIN: f64 = 4.0;
+
+/// What the controller must know of the whole body at the end of each window.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Condition {
+    pub kinetic_energy: f64,
+    /// A bond has softened or, under the cohesive law, a particle has cracked.
+    pub cracked: bool,
+    /// A zone has reached the compressive strength.
+    pub crushed: bool,
+}
 
 #[derive(Clone)]
 pub struct LoadController<'a> {
@@ -20,7 +31,13 @@ pub struct LoadController<'a> {
     pub velocities: Vec<Point>,
     previous: Vec<Point>,
     masses: Vec<f64>,
+    /// Each actuator's value at the start of the step and at its end, and the force that it applies through ghosts.
+    values: [Vec<f64>; 2],
+    through_ghosts: Vec<f64>,
+    /// The forces that the ghosts hand back to each probe.
+    ghost_forces: Vec<Point>,
     sums: Record,
+    reaction_sums: Vec<Point>,
     most_work: f64,
     steps_to_record: u64,
     pub history: History,
@@ -32,6 +49,12 @@ impl<'a> LoadController<'a> {
         Self {
             model,
             schedule,
+            values: [(); 2].map(|()| {
+                model.boundary.actuators.iter().map(|actuator| actuator.value_at(&schedule.drive, 0.0)).collect()
+            }),
+            through_ghosts: vec![0.0; model.boundary.actuators.len()],
+            ghost_forces: rest.clone(),
+            reaction_sums: vec![Point::zeros(); model.boundary.loads],
             displacements: rest.clone(),
             velocities: rest.clone(),
             previous: rest,
@@ -43,39 +66,60 @@ impl<'a> LoadController<'a> {
         }
     }
 
-    /// Whether the coming step ends a window, and so needs the kinetic energy.
+    /// Whether the coming step ends a window, and so needs the body's condition.
     pub fn records_next(&self) -> bool {
         self.steps_to_record == 1
     }
 
-    pub fn step(&mut self, kinetic_energy: impl FnOnce() -> f64) {
-        let (boundary, time_step) = (&self.model.boundary, self.schedule.time_step);
+    pub fn step(&mut self, condition: impl FnOnce() -> Condition) {
+        let boundary = &self.model.boundary;
+        let time_step = self.schedule.time_step;
         let time = self.history.steps as f64 * time_step;
-        let travel = [time, time + time_step].map(|time| self.schedule.drive.travel(time));
-        for (index, actuator) in boundary.actuators.iter().enumerate() {
-            let path =
-                if actuator.driven { travel } else { [actuator.path_at(time), actuator.path_at(time + time_step)] };
-            let (force, displacement) = self.apply(actuator, path);
-            if actuator.measured {
-                self.sums.load += force;
+        for (values, time) in self.values.iter_mut().zip([time, time + time_step]) {
+            for (value, actuator) in values.iter_mut().zip(&boundary.actuators) {
+                *value = actuator.value_at(&self.schedule.drive, time);
             }
+        }
+        if !boundary.ghosts.is_empty() {
+            self.hand_back_ghost_forces();
+        }
+        for (index, actuator) in boundary.actuators.iter().enumerate() {
+            let [now, next] = [self.values[0][index], self.values[1][index]];
+            let (force, displacement) = self.apply(actuator, [now, next]);
+            let force = force + self.through_ghosts[index];
+            self.sums.work += self.through_ghosts[index] * (next - now);
+            self.sums.load += actuator.measured * force;
+            self.reaction_sums[actuator.load] += actuator.direction * force;
             if index == boundary.lead {
                 self.sums.displacement += displacement;
             }
         }
-        for (sum, terms) in self.sums.gauges.iter_mut().zip(&boundary.gauges) {
-            *sum += terms.iter().map(|(probe, along)| along.dot(&self.displacements[*probe])).sum::<f64>();
+        for (sum, reading) in self.sums.gauges.iter_mut().zip(boundary.read_gauges(&self.displacements)) {
+            *sum += reading;
         }
-        for ((displacement, previous), velocity) in
-            self.displacements.iter_mut().zip(&mut self.previous).zip(&self.velocities)
-        {
+        for (displacement, velocity) in self.displacements.iter_mut().zip(&self.velocities) {
             *displacement += velocity * time_step;
-            *previous = *velocity;
         }
+        self.previous.clone_from(&self.velocities);
+        boundary.place_ghosts(&mut self.displacements, &self.values[1]);
         self.history.steps += 1;
         self.steps_to_record -= 1;
         if self.steps_to_record == 0 {
-            self.record(kinetic_energy());
+            self.record(condition());
+        }
+    }
+
+    /// A ghost is left at rest after every step, so its velocity shows the force of its bonds.
+    fn hand_back_ghost_forces(&mut self) {
+        let boundary = &self.model.boundary;
+        let kick = self.schedule.kick(self.history.steps);
+        for probe in boundary.first_ghost()..boundary.probes.len() {
+            self.ghost_forces[probe] = std::mem::take(&mut self.velocities[probe]) * (self.masses[probe] / kick);
+        }
+        self.through_ghosts.fill(0.0);
+        boundary.fold_ghosts(&mut self.ghost_forces, &mut self.through_ghosts);
+        for probe in 0..boundary.first_ghost() {
+            self.velocities[probe] += std::mem::take(&mut self.ghost_forces[probe]) * (kick / self.masses[probe]);
         }
     }
 
@@ -102,53 +146,69 @@ impl<'a> LoadController<'a> {
                     let push = lever * (stiffness * (reach / lever.norm() - 1.0).max(0.0));
                     self.velocities[probe] += push * (kick / self.masses[probe]);
                     force += push.dot(&along);
+                    // The caller counts the part along the roller's direction.
+                    self.reaction_sums[actuator.load] += push - along * push.dot(&along);
                 }
                 self.sums.work += force * (next - now);
                 (force, now)
             }
             Action::Force => {
                 let displacement = mean();
-                members.for_each(|(probe, weight)| self.impel(probe, &along, kick * now * weight));
-                (now, displacement)
+                members.for_each(|(probe, weight)| self.apply_impulse(probe, &along, kick * now * weight));
+                (now * actuator.resultant(), displacement)
             }
             Action::Constraint => {
                 let mut total = 0.0;
                 for (probe, _) in members {
                     let needed = (next - along.dot(&self.displacements[probe])) / self.schedule.time_step;
                     let impulse = self.masses[probe] * (needed - along.dot(&self.velocities[probe]));
-                    self.impel(probe, &along, impulse);
-                    total += impulse;
+                    // What it takes to bring the held particles themselves up to speed is no load on the body. The drive's
+                    // speed changes too gently for that to show.
+                    let inertia = self.masses[probe] * (needed - self.schedule.keep * along.dot(&self.previous[probe]));
+                    self.apply_impulse(probe, &along, impulse);
+                    total += if actuator.driven { impulse } else { impulse - inertia };
                 }
                 (total / kick, now)
             }
         }
     }
 
-    fn impel(&mut self, probe: usize, along: &Point, impulse: f64) {
+    fn apply_impulse(&mut self, probe: usize, along: &Point, impulse: f64) {
         self.velocities[probe] += along * (impulse / self.masses[probe]);
         self.sums.work += 0.5 * impulse * along.dot(&(self.previous[probe] + self.velocities[probe]));
     }
 
-    fn record(&mut self, kinetic_energy: f64) {
-        let (Record { load, displacement, work, gauges }, steps) = (self.sums, self.schedule.window_steps as f64);
-        let record = Record {
-            load: load / steps,
-            displacement: displacement / steps,
-            work,
-            gauges: gauges.map(|sum| sum / steps),
-        };
-        (self.sums, self.steps_to_record) = (Record { work, ..Record::default() }, self.schedule.window_steps);
+    fn record(&mut self, condition: Condition) {
+        let Record { load, displacement, work, gauges } = self.sums;
+        let steps = self.schedule.window_steps as f64;
+        let gauges = gauges.map(|sum| sum / steps);
+        let record = Record { load: load / steps, displacement: displacement / steps, work, gauges };
+        self.sums = Record { work, ..Record::default() };
+        self.steps_to_record = self.schedule.window_steps;
         self.most_work = self.most_work.max(work);
-        let history = &mut self.history;
+
+        let (history, boundary) = (&mut self.history, &self.model.boundary);
         history.records.push(record);
-        if record.load.abs() > history.at_peak().load.abs() {
+        // A driven load has a direction, and a force against it is no peak. A history may push and pull.
+        let size = |load: f64| if boundary.actuators[boundary.lead].driven { load } else { load.abs() };
+        let is_first = history.steps <= self.schedule.start_step + self.schedule.window_steps;
+        if is_first || size(record.load) > size(history.at_peak().load) {
             history.peak = history.records.len() - 1;
+            history.reactions = self.reaction_sums.iter().map(|sum| sum / steps).collect();
         }
-        let stable = kinetic_energy <= ENERGY_MARGIN * self.most_work && record.load.is_finite();
-        let fallen = self.schedule.stop_load.is_some_and(|share| record.load < share * history.at_peak().load);
+        self.reaction_sums.fill(Point::zeros());
+        if condition.cracked {
+            history.first_crack_load.get_or_insert(record.load);
+        }
+        history.crushed = condition.crushed;
+
+        let stable = condition.kinetic_energy <= ENERGY_MARGIN * self.most_work && record.load.is_finite();
+        // A fall of the load before anything has cracked is a vibration.
+        let may_end = condition.cracked && history.steps >= self.schedule.earliest_step;
         history.status = match self.schedule.stop_load {
             _ if !stable => Status::Unstable,
-            _ if fallen && history.steps >= self.schedule.earliest_step => Status::Finished,
+            _ if condition.crushed => Status::Finished,
+            Some(share) if may_end && history.has_fallen(share) => Status::Finished,
             _ if history.steps < self.schedule.last_step => Status::Running,
             Some(_) => Status::Unpeaked,
             None => Status::Finished,

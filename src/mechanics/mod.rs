@@ -1,20 +1,30 @@
 //! This module says what a simulation is: the model of a level, its loads and gauges, and how it advances.
 
+mod bond_system;
 pub mod boundary;
+pub mod cohesive;
 pub mod controller;
+mod ghosts;
 mod model;
 mod modes;
 mod sample;
 mod schedule;
 mod snapshot;
+pub mod stress;
+mod surface;
+mod traction;
 
+pub use bond_system::Family;
 pub use model::Model;
 pub use modes::Response;
 pub use sample::{FailureMode, History, Record, Sample, Simulation, Status};
 pub use schedule::{Drive, End, Schedule};
-pub use snapshot::{Energies, Snapshot};
+pub use snapshot::{Energies, Fields, Snapshot, Softened};
 
 use crate::grid::Point;
+
+/// Directions whose cosine is below this are at right angles.
+const RIGHT_ANGLE: f64 = 1e-9;
 
 /// The stretch and the direction of a bond xi whose ends have moved apart by eta. Lengths are never subtracted.
 pub fn stretch(xi: &Point, eta: &Point) -> (f64, Point) {

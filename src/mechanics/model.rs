@@ -1,32 +1,46 @@
-//! All that the samples of one level share.
+//! A model holds all that the samples of one level share.
 
+use super::bond_system::{BondSystem, SurfaceRule};
 use super::boundary::BoundaryConditions;
+use super::stress::StrainFit;
 use super::{Drive, Sample, Schedule, modes};
 use crate::body::{Body, vector};
 use crate::config::units::TIME;
-use crate::config::{Config, Integrator};
+use crate::config::{Analysis, Config, Integrator, Load};
 use crate::error::{Result, refuse};
-use crate::grid::Point;
+use crate::grid::{Point, point};
 use crate::material::{Constants, Material, Properties};
+use std::sync::OnceLock;
 
-/// The share of the stability limit that a step takes. It leaves room for the error of the highest frequency's estimate.
-const STEP_SAFETY: f64 = 0.92;
+/// Concrete counts as confined within this many widths of a bearing, but for no more than this share of the depth.
+const CONFINED_WIDTHS: f64 = 2.0;
+const CONFINED_SHARE: f64 = 0.25;
+/// A crushed zone is a square of this share of the depth, through the thickness.
+const CRUSHING_ZONE: f64 = 0.2;
 
 pub struct Model {
+    /// The specimen's own particles, as results show them.
     pub body: Body,
+    /// The particles and bonds that are simulated, with the ghosts.
+    pub system: BondSystem,
+    pub boundary: BoundaryConditions,
     pub constants: Constants,
     /// The stencil's bonds, in spacings.
     pub bonds: Vec<Point>,
+    /// Each of those as a unit vector, and its length in metres.
+    pub directions: Vec<(Point, f64)>,
     /// By a particle's zone.
     pub materials: Vec<Material>,
-    /// The stable step at the mean material.
-    pub stable_step: f64,
-    pub boundary: BoundaryConditions,
-    /// With the surface correction: each particle's neighbourhood, as a share of a full one.
-    pub neighbourhood_volume: Option<Vec<f64>>,
+    /// Whether a particle lies so close under a load that its compression is no measure of crushing.
+    pub confined: Vec<bool>,
+    /// How many particles must reach the compressive strength for a sample to count as crushed.
+    pub crushing_zone: usize,
+    pub analysis: Analysis,
     pub verlet: bool,
     asked_step: Option<f64>,
     damping: f64,
+    stable_step: OnceLock<f64>,
+    strain_fit: OnceLock<StrainFit>,
 }
 
 /// The scales in which the f32 back ends work, so that their values stay near 1.
@@ -44,66 +58,91 @@ impl Model {
         let (spec, part) = (&config.spec, &config.part);
         let bonds: Vec<Point> = body.stencil.offsets.iter().map(vector).collect();
         let constants = Constants::new(&spec.model, &bonds, body.grid.spacing, body.layer_thickness());
-        let zones = [&spec.material]
-            .into_iter()
-            .chain(part.regions.iter().map(|region| region.material.as_ref().unwrap_or(&spec.material)));
-        let full: f64 = constants.volume_shares.iter().sum();
-        let neighbourhood_volume =
-            |particle| body.neighbours(particle).map(|(index, _)| constants.volume_shares[index]).sum::<f64>() / full;
-        let mut model = Self {
-            materials: zones.map(|material| Material::new(material, spec.field.as_ref())).collect(),
-            boundary: BoundaryConditions::new(&body, &part.loads, &spec.loading)?,
-            neighbourhood_volume: spec
-                .model
-                .surface_correction
-                .then(|| (0..body.particles()).map(neighbourhood_volume).collect()),
+        let of_regions = part.regions.iter().map(|region| region.material.as_ref().unwrap_or(&spec.material));
+        let zones = [&spec.material].into_iter().chain(of_regions);
+        let materials: Vec<Material> = zones.map(|material| Material::new(material, spec.field.as_ref())).collect();
+        let rule = match spec.model.surface_correction {
+            _ if constants.law.cohesive => SurfaceRule::Continuation,
+            true => SurfaceRule::Volume(&constants.volume_shares),
+            false => SurfaceRule::None,
+        };
+        let (boundary, surface, ghost_bonds) = BoundaryConditions::new(config, &body, &constants)?;
+        let system = BondSystem::new(&body, &boundary.ghosts, &ghost_bonds, &surface, rule);
+        let zone_cells = (CRUSHING_ZONE * body.grid.counts[0].min(body.grid.counts[1]) as f64).powi(2);
+        let model = Self {
+            confined: confined(&body, &part.loads),
+            crushing_zone: (zone_cells * body.grid.counts[2] as f64).ceil() as usize,
+            directions: bonds.iter().map(|bond| (bond.normalize(), bond.norm() * body.grid.spacing)).collect(),
+            analysis: spec.model.analysis,
             verlet: spec.model.integrator == Integrator::VelocityVerlet,
             asked_step: spec.model.time_step.map(|step| step / f64::from(1 << level)),
             damping: spec.loading.damping,
-            stable_step: 0.0,
+            stable_step: OnceLock::new(),
+            strain_fit: OnceLock::new(),
             body,
+            system,
+            boundary,
             constants,
             bonds,
+            materials,
         };
-        model.stable_step = STEP_SAFETY * 2.0 / modes::highest_frequency(&model)?;
-        if let (0, Some(asked)) = (level, model.asked_step.filter(|&asked| asked > model.stable_step)) {
-            let (asked, stable) = (TIME.show(asked, 4), TIME.show(0.995 * model.stable_step, 3));
+        if let (0, Some(asked)) = (level, model.asked_step.filter(|&asked| asked > model.stable_step())) {
+            let (asked, stable) = (TIME.show(asked, 4), TIME.show(0.995 * model.stable_step(), 3));
             refuse!("model.time_step: {asked} is above the stable step. Give at most {stable}, or remove the key");
         }
         Ok(model)
     }
 
+    /// The stable time step at the mean material.
+    pub fn stable_step(&self) -> f64 {
+        *self.stable_step.get_or_init(|| modes::stable_step(self))
+    }
+
+    #[inline]
+    pub fn strain_fit(&self) -> &StrainFit {
+        self.strain_fit.get_or_init(|| StrainFit::new(&self.system, &self.bonds, self.constants.elasticity))
+    }
+
     /// The step at the mean material, before it is fitted to the window.
     pub fn largest_step(&self) -> f64 {
-        self.asked_step.unwrap_or(self.stable_step)
+        self.asked_step.unwrap_or_else(|| self.stable_step())
+    }
+
+    /// The particle itself or, for a ghost, the one whose material it has.
+    #[inline]
+    pub fn image(&self, particle: usize) -> usize {
+        particle.checked_sub(self.body.particles()).map_or(particle, |ghost| self.boundary.ghosts[ghost].image)
     }
 
     pub fn material(&self, particle: usize) -> &Material {
-        &self.materials[usize::from(self.body.zones[particle])]
+        &self.materials[usize::from(self.body.zones[self.image(particle)])]
     }
 
     pub fn mass(&self, particle: usize) -> f64 {
         self.material(particle).density * self.body.particle_volume()
     }
 
-    /// The bond's force per unit of stretch and of modulus.
+    /// The force per unit of stretch and of modulus of a particle's bond; 0 if it has none at this offset.
     #[inline]
-    pub fn stiffness(&self, index: usize, a: usize, b: usize) -> f64 {
-        self.constants.stiffness[index]
-            * self
-                .neighbourhood_volume
-                .as_ref()
-                .map_or(1.0, |neighbourhood_volume| 2.0 / (neighbourhood_volume[a] + neighbourhood_volume[b]))
+    pub fn stiffness(&self, particle: usize, index: usize) -> f64 {
+        self.constants.stiffness[index] * self.system.family(particle).weights[index]
     }
 
-    /// Each particle's properties, from the field's factor in each cell, or at the mean material.
+    /// The properties of each particle and ghost, from the field's factor in each cell, or at the mean material.
     pub fn properties(&self, factors: Option<&[f64]>) -> Vec<Properties> {
         let of = |particle: usize| {
             let material = self.material(particle);
             let own = factors.map_or(material.mean, |factors| material.at(factors[self.body.cells[particle] as usize]));
             if self.body.unbreakable[particle] { own.unbreakable() } else { own }
         };
-        (0..self.body.particles()).map(of).collect()
+        let mut properties: Vec<Properties> = (0..self.body.particles()).map(of).collect();
+        for ghost in &self.boundary.ghosts {
+            // A crack along a grip has no other half, so its bonds must take twice the energy. They take their ends' mean.
+            let image = properties[ghost.image];
+            properties
+                .push(Properties { toughness: image.toughness * if ghost.symmetric { 1.0 } else { 3.0 }, ..image });
+        }
+        properties
     }
 
     fn factor(&self, factors: Option<&[f64]>, particle: usize) -> f64 {
@@ -138,27 +177,52 @@ impl Model {
     pub fn sample(&self, properties: Vec<Properties>, drive: Drive, step_factor: f64) -> Sample {
         let ratios =
             properties.iter().enumerate().map(|(particle, own)| own.modulus / self.material(particle).mean.modulus);
-        let stable = self.stable_step / ratios.fold(1.0, f64::max).sqrt();
+        let stable = self.stable_step() / ratios.fold(1.0, f64::max).sqrt();
         let asked = self.asked_step.filter(|&asked| asked <= stable);
         let step = asked.unwrap_or(stable) * step_factor;
         Sample { properties, schedule: Schedule::new(drive, step, asked.is_some(), self.verlet, self.damping) }
     }
 
     pub fn units(&self) -> Units {
-        let (length, time) = (self.body.grid.spacing, self.stable_step);
+        let (length, time) = (self.body.grid.spacing, self.stable_step());
         let mass = self.materials[0].density * self.body.particle_volume();
         Units { length, time, mass, force: mass * length / (time * time), modulus: self.materials[0].mean.modulus }
     }
 
-    /// For each particle, an e = (1 + s)^2 - 1 below which none of its bonds can soften.
+    /// For each particle, an e = (1 + s)^2 - 1 below which none of its bonds can soften, under a law other than the
+    /// cohesive one.
     pub fn thresholds(&self, properties: &[Properties]) -> Vec<f32> {
         let onsets: Vec<f32> = properties.iter().map(|own| self.constants.law.onset(own) as f32).collect();
         let weakest = |particle: usize| {
             // A bond's s0 lies between its two particles'.
             let onset =
-                self.body.neighbours(particle).fold(onsets[particle], |least, (_, other)| least.min(onsets[other]));
+                self.system.neighbours(particle).fold(onsets[particle], |least, (_, other)| least.min(onsets[other]));
             0.9999 * onset * (2.0 + onset)
         };
-        (0..self.body.particles()).map(weakest).collect()
+        (0..self.system.particles()).map(weakest).collect()
     }
+}
+
+/// Marks the particles close to a bearing, a roller or a loaded region.
+fn confined(body: &Body, loads: &[Load]) -> Vec<bool> {
+    let grid = &body.grid;
+    let mut confined = vec![false; body.particles()];
+    for (load, patch) in loads.iter().zip(&body.patches) {
+        let width = match *load {
+            Load::Bearing { width, .. } => width,
+            Load::Roller { radius, .. } => radius,
+            // The stress under a face that is wide is the stress of the body, and needs no allowance.
+            _ => continue,
+        };
+        let direction = load.direction().map_or(Point::y(), point);
+        let reach =
+            (CONFINED_WIDTHS * width).max(4.0 * grid.spacing).min(CONFINED_SHARE * grid.extent(direction.iamax()));
+        let first_layer = patch.members.iter().map(|member| member.0).filter(|&at| body.coordinates(at)[2] == 0);
+        for at in first_layer.map(|particle| body.position(particle)) {
+            let corner = Point::new(reach, reach, f64::INFINITY);
+            let near = grid.cells_between(&(at - corner), &(at + corner)).filter_map(|cell| body.particle(cell));
+            near.for_each(|particle| confined[particle] |= (body.position(particle) - at).xy().norm() < reach);
+        }
+    }
+    confined
 }

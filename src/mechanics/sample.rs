@@ -2,13 +2,14 @@
 
 use super::{Schedule, Snapshot};
 use crate::error::Result;
+use crate::grid::Point;
 use crate::limits;
 use crate::material::Properties;
 
 /// One simulation to run.
 #[derive(Debug, Clone)]
 pub struct Sample {
-    /// One for each particle.
+    /// One for each particle, and then for each ghost.
     pub properties: Vec<Properties>,
     pub schedule: Schedule,
 }
@@ -40,13 +41,34 @@ pub struct History {
     pub records: Vec<Record>,
     /// The index of the record with the largest load.
     pub peak: usize,
+    /// The force that each of the config's loads put on the body, at the peak.
+    pub reactions: Vec<Point>,
+    /// The load at which the first bond softened or, under the cohesive law, the first particle cracked.
+    pub first_crack_load: Option<f64>,
+    /// It ended because a zone reached the compressive strength.
+    pub crushed: bool,
     /// The back end that ran it.
     pub backend: &'static str,
 }
 
 impl History {
     pub fn new(backend: &'static str) -> Self {
-        Self { status: Status::Running, steps: 0, records: Vec::new(), peak: 0, backend }
+        Self {
+            status: Status::Running,
+            steps: 0,
+            records: Vec::new(),
+            peak: 0,
+            reactions: Vec::new(),
+            first_crack_load: None,
+            crushed: false,
+            backend,
+        }
+    }
+
+    /// Whether the load has fallen below `share` of its peak. Under a dead load, a grip's peak may be negative.
+    pub fn has_fallen(&self, share: f64) -> bool {
+        let peak = self.at_peak().load;
+        self.records.last().is_some_and(|last| last.load < if peak > 0.0 { share * peak } else { peak / share })
     }
 
     pub fn at_peak(&self) -> Record {

@@ -1,7 +1,11 @@
-//! Time: how the driven loads move, how long a step is, and when a sample may end.
+//! A schedule says how the driven loads move, how long a step is, and when a sample may end.
 
 use crate::limits;
 use serde::{Deserialize, Serialize};
+
+/// A running crack crosses a cell in about two steps. In a slow test it runs only once the peak is past.
+const DYNAMIC_ONSET_STEPS: u64 = 2;
+const SLOW_ONSET_STEPS: u64 = 16;
 
 /// The loading in physical time, the same on every level.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -10,6 +14,9 @@ pub struct Drive {
     pub ramp_time: f64,
     pub window: f64,
     pub end: End,
+    /// The constant loads of a slow test are brought on over this time, and only then does the drive start.
+    #[serde(default)]
+    pub delay: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -27,13 +34,20 @@ pub enum End {
 impl Drive {
     /// The driven loads' displacement. Their speed rises as 3x^2 - 2x^3 over the ramp.
     pub fn travel(&self, time: f64) -> f64 {
+        let time = (time - self.delay).max(0.0);
         let x = time / self.ramp_time;
         self.speed * if x < 1.0 { time * x * x * (1.0 - 0.5 * x) } else { time - 0.5 * self.ramp_time }
     }
 
+    /// The share of a constant load that has been applied. It too rises as 3x^2 - 2x^3.
+    pub fn preload_share(&self, time: f64) -> f64 {
+        let x = time / self.delay;
+        if x < 1.0 { x * x * (3.0 - 2.0 * x) } else { 1.0 }
+    }
+
     /// When `travel` is reached, but not before the ramp's end.
     pub fn time_to(&self, travel: f64) -> f64 {
-        (travel / self.speed + 0.5 * self.ramp_time).max(self.ramp_time)
+        self.delay + (travel / self.speed + 0.5 * self.ramp_time).max(self.ramp_time)
     }
 
     pub fn slowed(&self, factor: f64) -> Self {
@@ -51,6 +65,10 @@ pub struct Schedule {
     pub stop_load: Option<f64>,
     pub earliest_step: u64,
     pub last_step: u64,
+    /// No record that ends by this step can be the peak, as the drive has not started.
+    pub start_step: u64,
+    /// The cohesive law's onsets are renewed after every so many steps.
+    pub onset_steps: u64,
     /// A step is v = keep v + kick a, then u = u + time_step v.
     pub keep: f64,
     kick: f64,
@@ -93,6 +111,8 @@ impl Schedule {
             stop_load,
             earliest_step,
             last_step,
+            start_step: steps(drive.delay),
+            onset_steps: if stop_load.is_some() { SLOW_ONSET_STEPS } else { DYNAMIC_ONSET_STEPS },
             keep,
             kick,
             first_kick: first * kick,

@@ -1,17 +1,29 @@
-//! A sample's state at one step, and the damage and energies that follow from it.
+//! A snapshot is a sample's state at one step. The damage, the stresses and the energies follow from it.
 
-use super::stretch;
-use super::{Model, Sample};
+use super::stress::Tensor;
+use super::{Model, Sample, stretch};
+use crate::config::Analysis;
 use crate::grid::Point;
-use std::collections::HashMap;
+use rayon::prelude::*;
+use std::collections::BTreeMap;
 
+/// A bond that has softened.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Softened {
+    /// The largest stretch so far.
+    pub largest: f32,
+    /// s0 and sc - s0, where they do not follow from the bond's properties alone.
+    pub range: Option<(f32, f32)>,
+}
+
+/// Its vectors hold each particle, and then each ghost.
 #[derive(Debug, Clone, Default)]
 pub struct Snapshot {
     pub displacements: Vec<Point>,
-    /// Half a step behind the displacements.
+    /// Half a step behind the displacements. A static state has none, and takes its displacements as small.
     pub velocities: Vec<Point>,
-    /// The largest stretch so far of each bond that has softened, by its lower particle and its index in the stencil.
-    pub softened: HashMap<(u32, u32), f32>,
+    /// By the particle from which the bond leads forward, and its index in the stencil.
+    pub softened: BTreeMap<(u32, u32), Softened>,
 }
 
 /// In J.
@@ -22,51 +34,105 @@ pub struct Energies {
     pub fracture: f64,
 }
 
+/// What a snapshot shows at each of the body's particles.
+#[derive(Debug, Clone, Default)]
+pub struct Fields {
+    /// The mean over a particle's bonds of the share of their fracture energy that is spent.
+    pub damage: Vec<f64>,
+    /// The largest opening that one of its softened bonds spans.
+    pub opening: Vec<f64>,
+    pub stress: Vec<Tensor>,
+    /// The least and the largest principal stress.
+    pub principal_stress: Vec<[f64; 2]>,
+}
+
+/// What one particle's bonds add up to. Each bond's energy is shared by its two ends.
+#[derive(Default)]
+struct Sums {
+    damage: f64,
+    opening: f64,
+    moments: Tensor,
+    force: Point,
+    energies: Energies,
+}
+
 impl Snapshot {
-    /// Notes a bond, seen from either end.
-    pub fn soften(&mut self, model: &Model, particle: usize, index: usize, largest: f32) {
-        let stencil = &model.body.stencil;
-        let key = match model.body.neighbour(particle, index) {
-            Some(other) if !stencil.is_forward(index) => (other, stencil.opposite(index)),
-            _ => (particle, index),
-        };
-        self.softened.insert((key.0 as u32, key.1 as u32), largest);
+    fn key(model: &Model, particle: usize, index: usize) -> (u32, u32) {
+        let system = &model.system;
+        if system.stencil.is_forward(index) {
+            (particle as u32, index as u32)
+        } else {
+            (system.far_end(particle, index) as u32, system.stencil.opposite(index) as u32)
+        }
     }
 
-    /// For each particle, the mean over its bonds of the share of their fracture energy that is spent; and the energies.
-    pub fn assess(&self, model: &Model, sample: &Sample) -> (Vec<f64>, Energies) {
-        let (body, law) = (&model.body, &model.constants.law);
-        let (mut damage, mut forces) = (vec![0.0; body.particles()], vec![Point::zeros(); body.particles()]);
-        let mut energies = Energies::default();
-        for i in 0..body.particles() {
-            for (index, j) in body.neighbours(i).filter(|&(index, _)| body.stencil.is_forward(index)) {
-                let (bond, rest) =
-                    (sample.properties[i].mean(&sample.properties[j]), model.bonds[index] * body.grid.spacing);
-                let (stretch, along) = stretch(&rest, &(self.displacements[j] - self.displacements[i]));
-                let (stiffness, mut integrity) = (model.stiffness(index, i, j) * bond.modulus, 1.0);
-                if let Some(&largest) = self.softened.get(&(i as u32, index as u32)) {
-                    let range = law.range(&bond);
-                    let spent = law.dissipated(range, largest.into());
-                    let share = spent / law.dissipated(range, f64::from(f32::MAX));
-                    (damage[i], damage[j]) = (damage[i] + share, damage[j] + share);
-                    energies.fracture += stiffness * rest.norm() * spent;
-                    integrity = law.integrity(range, largest.into());
-                }
-                energies.strain += 0.5 * stiffness * integrity * rest.norm() * stretch * stretch;
-                forces[i] += along * (stiffness * integrity * stretch);
-                forces[j] -= along * (stiffness * integrity * stretch);
+    /// Notes a bond, seen from either end.
+    pub fn soften(&mut self, model: &Model, particle: usize, index: usize, bond: Softened) {
+        self.softened.insert(Self::key(model, particle, index), bond);
+    }
+
+    fn sum_bonds(&self, model: &Model, sample: &Sample, i: usize, is_damaged: bool) -> Sums {
+        let (law, projections) = (&model.constants.law, &model.strain_fit().projections);
+        let mut sums = Sums::default();
+        for (index, j) in model.system.neighbours(i) {
+            let (direction, length) = model.directions[index];
+            let moved = self.displacements[j] - self.displacements[i];
+            let (stretch, along) = match self.velocities[..] {
+                [] => (direction.dot(&moved) / length, direction),
+                _ => stretch(&(direction * length), &moved),
+            };
+            let bond = sample.properties[i].mean(&sample.properties[j]);
+            let stiffness = model.stiffness(i, index) * bond.modulus;
+            let mut elastic = stretch;
+            if let Some(state) = is_damaged.then(|| self.softened.get(&Self::key(model, i, index))).flatten() {
+                let range = state.range.map_or_else(|| law.range(&bond), |(onset, span)| (onset.into(), span.into()));
+                let spent = law.dissipated(range, state.largest.into());
+                sums.damage += spent / law.dissipated(range, f64::from(f32::MAX));
+                sums.energies.fracture += 0.5 * stiffness * length * spent;
+                elastic *= law.secant(range, state.largest.into(), stretch);
+                sums.opening = sums.opening.max((stretch - elastic) * length);
             }
+            sums.energies.strain += 0.25 * stiffness * length * elastic * stretch;
+            sums.moments += projections[index] * elastic;
+            sums.force += along * (stiffness * elastic);
         }
+        sums
+    }
+
+    /// The stress comes from the elastic part of each bond's stretch, so it falls to nothing across an open crack.
+    pub fn assess(&self, model: &Model, sample: &Sample) -> (Fields, Energies) {
+        let (system, fit) = (&model.system, model.strain_fit());
+        let mut is_damaged = vec![false; system.particles()];
+        for &(particle, index) in self.softened.keys() {
+            is_damaged[particle as usize] = true;
+            is_damaged[system.far_end(particle as usize, index as usize)] = true;
+        }
+        let sum = |particle: usize| self.sum_bonds(model, sample, particle, is_damaged[particle]);
+        let mut sums: Vec<Sums> = (0..system.particles()).into_par_iter().with_min_len(1024).map(sum).collect();
+        let mut energies = Energies {
+            kinetic: 0.0,
+            strain: sums.iter().map(|sums| sums.energies.strain).sum(),
+            fracture: sums.iter().map(|sums| sums.energies.fracture).sum(),
+        };
         // Velocity Verlet completes its second half kick. On a loaded particle the load all but cancels the bonds.
-        model.boundary.probes.iter().for_each(|&particle| forces[particle] = Point::zeros());
+        model.boundary.probes.iter().for_each(|&particle| sums[particle].force = Point::zeros());
         let half_step = if model.verlet { 0.5 * sample.schedule.time_step } else { 0.0 };
-        for particle in 0..body.particles() {
-            let mass = model.mass(particle);
-            energies.kinetic +=
-                0.5 * mass * (self.velocities[particle] + forces[particle] * (half_step / mass)).norm_squared();
-            damage[particle] /=
-                f64::from(body.links(particle).iter().map(|word| word.count_ones()).sum::<u32>().max(1));
+        let mut fields = Fields::default();
+        for (particle, sums) in sums.iter().enumerate().take(model.body.particles()) {
+            if let Some(velocity) = self.velocities.get(particle) {
+                let mass = model.mass(particle);
+                energies.kinetic += 0.5 * mass * (velocity + sums.force * (half_step / mass)).norm_squared();
+            }
+            let strain = fit.strain(system.family_of_particle[particle], &sums.moments);
+            let mut stress = fit.stress(&strain) * sample.properties[particle].modulus;
+            fields.principal_stress.push(fit.principal_values(&stress));
+            if model.analysis == Analysis::PlaneStrain {
+                stress[3] = 0.25 * (stress[0] + stress[1]);
+            }
+            fields.stress.push(stress);
+            fields.damage.push(sums.damage / system.family(particle).bonded.len().max(1) as f64);
+            fields.opening.push(sums.opening);
         }
-        (damage, energies)
+        (fields, energies)
     }
 }

@@ -11,6 +11,8 @@ use crate::text::figures;
 use serde::{Deserialize, Serialize};
 
 const RAMP_PERIODS: f64 = 1.5;
+/// Constant loads are brought on over this many periods, which leaves a vibration of about 1 % of them.
+const PRELOAD_PERIODS: f64 = 5.0;
 const WINDOWS_PER_PERIOD: f64 = 20.0;
 /// `auto` takes the fastest speed at which the peak is within this share of that at a quarter of the speed, and at
 /// which the peak comes this many periods after the start.
@@ -42,7 +44,13 @@ impl LoadingRate {
         if let Some(duration) = loading.duration {
             let (ramp_time, window) =
                 (loading.ramp_time.unwrap_or(0.1 * duration), loading.window.unwrap_or(duration / 200.0));
-            let drive = Drive { speed: loading.speed.unwrap_or(0.0), ramp_time, window, end: End::AtTime(duration) };
+            let drive = Drive {
+                speed: loading.speed.unwrap_or(0.0),
+                ramp_time,
+                window,
+                end: End::AtTime(duration),
+                delay: 0.0,
+            };
             return Ok(Self { drive, expected_time: duration, first_damage: 0.0 });
         }
         let model = trial_model(config, geometry)?;
@@ -56,6 +64,11 @@ impl LoadingRate {
             ramp_time,
             window: loading.window.unwrap_or(tidy(period / WINDOWS_PER_PERIOD)),
             end: trial_end,
+            delay: if config.part.loads.iter().any(|load| config.is_preload(load)) {
+                tidy(PRELOAD_PERIODS * period)
+            } else {
+                0.0
+            },
         };
         let (speed, travel) = match loading.speed {
             Some(speed) => (speed, 3.0 * first_damage),

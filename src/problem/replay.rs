@@ -43,7 +43,8 @@ impl Replay {
                     simulation
                         .advance(windows.map_or(u32::MAX.into(), |windows| windows * sample.schedule.window_steps))?;
                     let (snapshot, history) = (simulation.snapshot()?, simulation.history());
-                    let ((damage, energies), step) = (snapshot.assess(model, &sample), history.steps);
+                    let ((crate::mechanics::Fields { damage, .. }, energies), step) =
+                        (snapshot.assess(model, &sample), history.steps);
                     let (time, work) = (
                         step as f64 * sample.schedule.time_step,
                         history.records.last().map_or(0.0, |record| record.work),

@@ -1,16 +1,17 @@
-//! One time step of a slab: bond forces and integration in a single sweep.
+//! The explicit kernel takes one time step of a slab: bond forces and integration in a single sweep.
 //!
 //! The sweep goes down one column of blocks after another, so that what it has in use fits the first-level cache.
 //! Reactions go to a ring that holds only the rows within a horizon of it. A bond that ends r cells further along its
 //! row adds to the r-th of a block's sums at its own lane, so every access to the ring is aligned. The sums are moved
 //! into place once, when the block is integrated. No bond leads to an earlier column, which has already moved.
 
-use super::damage::{Branch, SMALL, Tracked};
+use super::damage::{Branch, SMALL, Tracked, Tracker};
 use super::default_stencil::{self, unrolled};
-use super::layout::{Bonds, Pattern, WIDE_CLASSES, Weights};
+use super::layout::{Bonds, Layout, Pattern, WIDE_CLASSES, Weights};
 use super::simd::{Planes, prefetch, shifted};
 use super::slab::Slab;
 use fearless_simd::prelude::*;
+use std::ops::Range;
 
 /// About this many cells fit the second-level cache.
 const CACHED_CELLS: usize = 10_000;
@@ -125,15 +126,17 @@ impl<S: Simd, const D: usize, const N: usize, const C: usize> Block<'_, S, D, N,
         for ((bonds, spring), damage) in pattern.bonds.iter().zip(&mut tracked.springs).zip(&mut tracked.damage) {
             let (growth, deformed) = self.deform::<false>(&self.far_ends(bonds), bonds.xi);
             let e = growth * self.weights[bonds.weights as usize].inverse_square;
-            let scale = if (e.simd_gt(spring.threshold) | e.simd_lt(-SMALL)).any_true() {
+            let strain = if (e.simd_gt(spring.threshold) | e.simd_lt(-SMALL)).any_true() {
                 let ratio = (e + 1.0).max(1e-12).sqrt();
                 let inverse = S::f32s::splat(self.simd, 1.0) / ratio.mul_add(ratio, ratio);
                 *spring = damage.soften(self.simd, e * ratio * inverse, branch);
-                (e + e) * inverse * spring.stiffness
+                (e + e) * inverse
             } else {
-                e * spring.stiffness
+                e
             };
-            self.pull(bonds.row_step as isize, bonds.class as usize, scale, deformed);
+            let stiffness =
+                if branch.closes { e.simd_lt(0.0).select(damage.intact, spring.stiffness) } else { spring.stiffness };
+            self.pull(bonds.row_step as isize, bonds.class as usize, strain * stiffness, deformed);
         }
     }
 
@@ -149,7 +152,7 @@ impl<S: Simd, const D: usize, const N: usize, const C: usize> Block<'_, S, D, N,
 
 impl<S: Simd> Slab<'_, S> {
     pub fn sweep(&mut self, step: Step) {
-        match (self.layout.dimension, self.layout.classes) {
+        match (self.layout.slots.dimension, self.layout.classes) {
             (2, default_stencil::CLASSES) => self.sweep_as::<2, 3, { default_stencil::CLASSES }>(step),
             (2, _) => self.sweep_as::<2, 3, WIDE_CLASSES>(step),
             (_, default_stencil::CLASSES) => self.sweep_as::<3, 4, { default_stencil::CLASSES }>(step),
@@ -158,83 +161,157 @@ impl<S: Simd> Slab<'_, S> {
     }
 
     fn sweep_as<const D: usize, const N: usize, const C: usize>(&mut self, step: Step) {
-        let Self { layout, held, pulled, owned, displacements, velocities, tracker, .. } = self;
-        let (simd, zero, lag) = (layout.simd, S::f32s::splat(layout.simd, 0.0), layout.behind);
-        simd.vectorize(
+        self.layout.simd.vectorize(
             #[inline(always)]
-            || {
-                // Slices whose lengths are stated here stay in registers, and need few bounds checks.
-                let (blocks, ring_mask) = (self.moduli.0.len(), self.ring_mask as u32 as usize);
-                let ring = &mut self.ring.as_chunks_mut::<D>().0.as_chunks_mut::<C>().0[..ring_mask + 1];
-                let [displacements, velocities] = [displacements, velocities].map(|planes| {
-                    let mut planes = planes.iter_mut();
-                    std::array::from_fn::<_, D, _>(|_| &mut planes.next().expect("three planes").0[..blocks])
-                });
-                let [moduli, inverse_masses, thresholds] =
-                    [&self.moduli, &self.inverse_masses, &self.thresholds].map(|plane| &plane.0[..blocks]);
-                let (first, columns, weights) = (held.start, layout.columns, &layout.weights[..]);
-                let [pulled, owned] = [pulled, owned].map(|blocks| blocks.start / columns..blocks.end / columns);
-                let carries = self.carries.as_chunks_mut::<D>().0.as_chunks_mut::<C>().0;
-                let (rows, rows_in_layer) = (carries.len(), layout.rows);
-                let (patterns, pattern_of_block) = (&layout.patterns[..], &layout.pattern_of_block[held.clone()]);
-
-                let large = blocks * S::f32s::LEN > CACHED_CELLS;
-
-                for column in 0..columns {
-                    for row in 0..rows + lag {
-                        if large {
-                            // The processor's own prefetcher does not follow a column.
-                            let (next, far) =
-                                ((row + 2) * columns + column, (row + layout.ahead + 4) * columns + column + 1);
-                            for axis in 0..D {
-                                prefetch(displacements[axis], far);
-                                prefetch(velocities[axis], next);
-                            }
-                            prefetch(moduli, far);
-                            prefetch(inverse_masses, next);
-                            prefetch(thresholds, next + 2 * columns);
-                            prefetch(&tracker.blocks, next + 2 * columns);
-                        }
-                        if pulled.contains(&row) {
-                            let index = row * columns + column;
-                            let pattern = &patterns[pattern_of_block[index] as usize];
-                            let planes =
-                                std::array::from_fn(|axis| if axis < D { &*displacements[axis] } else { moduli });
-                            let (planes, slot) = (Planes::<S, N>::new(planes), index * S::f32s::LEN);
-                            let (own, force, most) = (planes.load(slot, 0), [zero; D], S::u32s::splat(simd, 0));
-                            let mut block =
-                                Block { simd, planes, weights, ring, ring_mask, slot, row, own, force, most };
-                            if let Some(tracked) = &mut tracker.blocks[index] {
-                                block.tracked(pattern, tracked, &self.branch);
-                            } else {
-                                if const { C == default_stencil::CLASSES } {
-                                    block.intact_default_stencil(pattern, columns, rows_in_layer);
-                                } else {
-                                    block.intact::<false>(pattern);
-                                }
-                                if !block.stayed_below(thresholds[index]) {
-                                    block.intact::<true>(pattern);
-                                    block.tracked(pattern, tracker.begin(index, first + index), &self.branch);
-                                }
-                            }
-                            block.finish();
-                        }
-
-                        let Some(row) = row.checked_sub(lag) else { continue };
-                        let force = collect::<S, D, C>(&mut ring[row & ring_mask], &mut carries[row], zero);
-                        if owned.contains(&row) {
-                            let index = row * columns + column;
-                            let kick = inverse_masses[index] * step.kick;
-                            for axis in 0..D {
-                                let (u, v) = (&mut displacements[axis][index], &mut velocities[axis][index]);
-                                *v = force[axis].mul_add(kick, *v * step.keep);
-                                *u = v.mul_add(step.drift, *u);
-                            }
-                        }
-                    }
-                }
-            },
+            || Sweep::<S, D, N, C>::new(self).run(step),
         );
+    }
+}
+
+/// A slab's arrays for one sweep. Their lengths are stated once, so they stay in registers and need few bounds checks.
+struct Sweep<'s, 'a, S: Simd, const D: usize, const N: usize, const C: usize> {
+    layout: &'a Layout<S>,
+    displacements: [&'s mut [S::f32s]; D],
+    velocities: [&'s mut [S::f32s]; D],
+    moduli: &'s [S::f32s],
+    inverse_masses: &'s [S::f32s],
+    thresholds: &'s [S::f32s],
+    ring: &'s mut [[[S::f32s; D]; C]],
+    ring_mask: usize,
+    carries: &'s mut [[[S::f32s; D]; C]],
+    patterns: &'a [Pattern],
+    pattern_of_block: &'a [u32],
+    weights: &'a [Weights<S>],
+    tracker: &'s mut Tracker<'a, S>,
+    branch: &'s Branch,
+    /// The layout's index of the slab's first block.
+    first_block: usize,
+    columns: usize,
+    rows_in_layer: usize,
+    /// The rows whose bonds reach an owned particle, and the rows of those particles.
+    pulled_rows: Range<usize>,
+    owned_rows: Range<usize>,
+}
+
+impl<'s, 'a, S: Simd, const D: usize, const N: usize, const C: usize> Sweep<'s, 'a, S, D, N, C> {
+    #[inline(always)]
+    fn new(slab: &'s mut Slab<'a, S>) -> Self {
+        let layout = slab.layout;
+        let blocks = slab.moduli.0.len();
+        let ring_mask = slab.ring_mask as u32 as usize;
+        let columns = layout.slots.columns;
+        let [displacements, velocities] = [&mut slab.displacements, &mut slab.velocities].map(|planes| {
+            let mut planes = planes.iter_mut();
+            std::array::from_fn(|_| &mut planes.next().expect("three planes").0[..blocks])
+        });
+        Self {
+            layout,
+            displacements,
+            velocities,
+            moduli: &slab.moduli.0[..blocks],
+            inverse_masses: &slab.inverse_masses.0[..blocks],
+            thresholds: &slab.thresholds.0[..blocks],
+            ring: &mut slab.ring.as_chunks_mut::<D>().0.as_chunks_mut::<C>().0[..ring_mask + 1],
+            ring_mask,
+            carries: slab.carries.as_chunks_mut::<D>().0.as_chunks_mut::<C>().0,
+            patterns: &layout.patterns,
+            pattern_of_block: &layout.pattern_of_block[slab.held.clone()],
+            weights: &layout.weights,
+            tracker: &mut slab.tracker,
+            branch: &slab.branch,
+            first_block: slab.held.start,
+            columns,
+            rows_in_layer: layout.slots.counts[1],
+            pulled_rows: slab.pulled.start / columns..slab.pulled.end / columns,
+            owned_rows: slab.owned.start / columns..slab.owned.end / columns,
+        }
+    }
+
+    #[inline(always)]
+    fn run(mut self, step: Step) {
+        let outgrows_cache = self.moduli.len() * S::f32s::LEN > CACHED_CELLS;
+        // A row's force is whole once the last row whose bonds reach back to it has been visited.
+        let lag = self.layout.behind;
+        for column in 0..self.columns {
+            for row in 0..self.carries.len() + lag {
+                if outgrows_cache {
+                    self.prefetch(row, column);
+                }
+                if self.pulled_rows.contains(&row) {
+                    self.add_bond_forces(row, column);
+                }
+                if let Some(row) = row.checked_sub(lag) {
+                    self.integrate(row, column, step);
+                }
+            }
+        }
+    }
+
+    /// The processor's own prefetcher does not follow a column.
+    #[inline(always)]
+    fn prefetch(&self, row: usize, column: usize) {
+        let next = (row + 2) * self.columns + column;
+        let far = (row + self.layout.ahead + 4) * self.columns + column + 1;
+        for axis in 0..D {
+            prefetch(self.displacements[axis], far);
+            prefetch(self.velocities[axis], next);
+        }
+        prefetch(self.moduli, far);
+        prefetch(self.inverse_masses, next);
+        prefetch(self.thresholds, next + 2 * self.columns);
+        prefetch(&self.tracker.blocks, next + 2 * self.columns);
+    }
+
+    /// A block is taken as intact until one of its bonds proves otherwise. It is tracked bond by bond from then on.
+    #[inline(always)]
+    fn add_bond_forces(&mut self, row: usize, column: usize) {
+        let simd = self.layout.simd;
+        let index = row * self.columns + column;
+        let slot = index * S::f32s::LEN;
+        let pattern = &self.patterns[self.pattern_of_block[index] as usize];
+        let planes = std::array::from_fn(|axis| if axis < D { &*self.displacements[axis] } else { self.moduli });
+        let planes = Planes::<S, N>::new(planes);
+        let mut block = Block {
+            simd,
+            planes,
+            weights: self.weights,
+            ring: self.ring,
+            ring_mask: self.ring_mask,
+            slot,
+            row,
+            own: planes.load(slot, 0),
+            force: [S::f32s::splat(simd, 0.0); D],
+            most: S::u32s::splat(simd, 0),
+        };
+        if let Some(tracked) = &mut self.tracker.blocks[index] {
+            block.tracked(pattern, tracked, self.branch);
+        } else {
+            if const { C == default_stencil::CLASSES } {
+                block.intact_default_stencil(pattern, self.columns, self.rows_in_layer);
+            } else {
+                block.intact::<false>(pattern);
+            }
+            if !block.stayed_below(self.thresholds[index]) {
+                block.intact::<true>(pattern);
+                block.tracked(pattern, self.tracker.begin(index, self.first_block + index), self.branch);
+            }
+        }
+        block.finish();
+    }
+
+    #[inline(always)]
+    fn integrate(&mut self, row: usize, column: usize, step: Step) {
+        let zero = S::f32s::splat(self.layout.simd, 0.0);
+        let force = collect::<S, D, C>(&mut self.ring[row & self.ring_mask], &mut self.carries[row], zero);
+        if self.owned_rows.contains(&row) {
+            let index = row * self.columns + column;
+            let kick = self.inverse_masses[index] * step.kick;
+            for axis in 0..D {
+                let velocity = &mut self.velocities[axis][index];
+                *velocity = force[axis].mul_add(kick, *velocity * step.keep);
+                self.displacements[axis][index] = velocity.mul_add(step.drift, self.displacements[axis][index]);
+            }
+        }
     }
 }
 

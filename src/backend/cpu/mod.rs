@@ -1,4 +1,4 @@
-//! The f32 SIMD back end. The instruction set is chosen at run time.
+//! The `cpu` back end works in f32 with SIMD. Its instruction set is chosen at run time.
 
 mod damage;
 mod default_stencil;
@@ -6,6 +6,8 @@ mod kernel;
 mod layout;
 mod simd;
 mod slab;
+mod slots;
+mod strain;
 mod threads;
 
 use super::{Backend, Batch, Run};
@@ -57,7 +59,7 @@ fn solve<S: Simd>(simd: S, model: &Model, batch: &dyn Batch) -> Result<()> {
     };
     // The last few samples share out the threads, if they are large enough to gain from that.
     let last = count % workers;
-    let last = if last > 0 && useful_threads(&layout, threads / last) > 1 { last } else { 0 };
+    let last = if last > 0 && useful_threads(&layout, model, threads / last) > 1 { last } else { 0 };
     run(0..count - last, workers)?;
     run(count - last..count, last)
 }

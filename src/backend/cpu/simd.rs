@@ -1,4 +1,4 @@
-//! Vector storage and arithmetic for the kernel. All of the back end's `unsafe` is here.
+//! This module stores and loads vectors for the kernels. All of the back end's `unsafe` is here.
 
 use fearless_simd::prelude::*;
 
@@ -83,4 +83,13 @@ pub fn exp2<S: Simd>(x: S::f32s) -> S::f32s {
     // The biased exponent, moved to its place in the bits by a multiplication.
     let power: S::i32s = ((whole + 127.0) * 8_388_608.0).to_int();
     series.mul_add(rest, 1.0).mul_add(rest, 1.0) * power.bitcast::<S::f32s>()
+}
+
+/// A vector of `values` from any slot on.
+#[inline(always)]
+pub fn load<S: Simd>(values: &[S::f32s], slot: usize) -> S::f32s {
+    const { assert!(size_of::<S::f32s>() == S::f32s::LEN * size_of::<f32>()) };
+    assert!(slot.div_ceil(S::f32s::LEN) < values.len());
+    // SAFETY: a vector is just its lanes, any lanes are valid, and the assertion keeps the whole read within `values`.
+    unsafe { values.as_ptr().cast::<f32>().add(slot).cast::<S::f32s>().read_unaligned() }
 }

@@ -1,11 +1,14 @@
-//! One thread's share of a sample: the blocks that it owns, and a halo of copies around them.
+//! A slab is one thread's share of a sample: the blocks that it owns, and a halo of copies around them.
 //!
 //! Bonds near the edge are computed by both threads, in the same order, so no digit depends on where the edge lies.
 
 use super::damage::{Branch, SMALL, Tracker};
-use super::layout::{Layout, NO_PARTICLE};
+use super::layout::Layout;
 use super::simd::Plane;
+use super::slots::NO_PARTICLE;
+use super::strain::StrainKernel;
 use crate::grid::Point;
+use crate::mechanics::cohesive::{Onsets, StressCheck};
 use crate::mechanics::controller::LoadController;
 use crate::mechanics::{Model, Sample, Snapshot};
 use fearless_simd::prelude::*;
@@ -36,7 +39,7 @@ pub struct Slab<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Slab<'a, S> {
-    /// `owned` counts from the layout's first block. `thresholds` are [`Model::thresholds`].
+    /// `owned` counts from the layout's first block. `thresholds` are [`Model::thresholds`], or none under the cohesive law.
     pub fn new(
         layout: &'a Layout<S>,
         model: &'a Model,
@@ -51,20 +54,26 @@ impl<'a, S: Simd> Slab<'a, S> {
         let local = |blocks: Range<usize>| blocks.start - held.start..blocks.end - held.start;
         // Two spare blocks let a vector be loaded from the last slots.
         let plane = |otherwise: f32, value: &dyn Fn(usize) -> f32| {
-            Plane::new(simd, held.len() + 2, |slot| match layout.particle_of_slot.get(held.start * width + slot) {
-                None | Some(&NO_PARTICLE) => otherwise,
-                Some(&particle) => value(particle as usize),
+            Plane::new(simd, held.len() + 2, |slot| {
+                match layout.slots.particle_of_slot.get(held.start * width + slot) {
+                    None | Some(&NO_PARTICLE) => otherwise,
+                    Some(&particle) => value(particle as usize),
+                }
             })
         };
         let at_rest = || {
             std::array::from_fn(|axis| {
-                Plane::new(simd, if axis < layout.dimension { held.len() + 2 } else { 0 }, |_| 0.0)
+                Plane::new(simd, if axis < layout.slots.dimension { held.len() + 2 } else { 0 }, |_| 0.0)
             })
         };
-        let ring = (layout.behind + layout.ahead + 1).min(held.len() / layout.columns).next_power_of_two();
+        let ring = (layout.behind + layout.ahead + 1).min(held.len() / layout.slots.columns).next_power_of_two();
         let probes = |blocks: &Range<usize>| {
-            let slots =
-                model.boundary.probes.iter().map(|&particle| layout.slot_of_particle[particle] as usize).enumerate();
+            let slots = model
+                .boundary
+                .probes
+                .iter()
+                .map(|&particle| layout.slots.slot_of_particle[particle] as usize)
+                .enumerate();
             slots
                 .filter(|(_, slot)| blocks.contains(&(slot / width)))
                 .map(|(probe, slot)| (probe, slot - held.start * width))
@@ -73,17 +82,20 @@ impl<'a, S: Simd> Slab<'a, S> {
         Self {
             layout,
             model,
-            pulled: local(widened(layout.ahead * layout.columns, layout.behind * layout.columns)),
+            pulled: local(widened(layout.ahead * layout.slots.columns, layout.behind * layout.slots.columns)),
             owned: local(owned.clone()),
             displacements: at_rest(),
             velocities: at_rest(),
             moduli: plane(0.0, &|particle| (sample.properties[particle].modulus / units.modulus) as f32),
             inverse_masses: plane(0.0, &|particle| (units.mass / model.mass(particle)) as f32),
-            thresholds: plane(SMALL, &|particle| thresholds[particle].min(SMALL)),
-            ring: vec![S::f32s::splat(simd, 0.0); ring * layout.classes * layout.dimension],
+            thresholds: plane(SMALL, &|particle| thresholds.get(particle).map_or(SMALL, |own| own.min(SMALL))),
+            ring: vec![S::f32s::splat(simd, 0.0); ring * layout.classes * layout.slots.dimension],
             ring_mask: ring - 1,
-            carries: vec![S::f32s::splat(simd, 0.0); held.len() / layout.columns * layout.classes * layout.dimension],
-            branch: model.constants.law.softening.into(),
+            carries: vec![
+                S::f32s::splat(simd, 0.0);
+                held.len() / layout.slots.columns * layout.classes * layout.slots.dimension
+            ],
+            branch: Branch::from(&model.constants.law),
             tracker: Tracker::new(layout, model, &sample.properties, held.len()),
             held_probes: probes(&held),
             owned_probes: probes(&owned),
@@ -94,7 +106,7 @@ impl<'a, S: Simd> Slab<'a, S> {
     #[inline]
     fn read(&self, planes: &[Plane<S>; 3], slot: usize, unit: f64) -> Point {
         let along = |axis: usize| {
-            let plane = self.layout.axes[..self.layout.dimension].iter().position(|&own| own == axis);
+            let plane = self.layout.slots.axes[..self.layout.slots.dimension].iter().position(|&own| own == axis);
             plane.map_or(0.0, |plane| unit * f64::from(planes[plane].get(slot)))
         };
         Point::new(along(0), along(1), along(2))
@@ -111,21 +123,34 @@ impl<'a, S: Simd> Slab<'a, S> {
         let units = self.model.units();
         let (per_length, per_speed) = (1.0 / units.length, units.time / units.length);
         for &(probe, slot) in &self.held_probes {
-            for (plane, &axis) in self.layout.axes[..self.layout.dimension].iter().enumerate() {
+            for (plane, &axis) in self.layout.slots.axes[..self.layout.slots.dimension].iter().enumerate() {
                 self.displacements[plane].set(slot, (controller.displacements[probe][axis] * per_length) as f32);
                 self.velocities[plane].set(slot, (controller.velocities[probe][axis] * per_speed) as f32);
             }
         }
     }
 
-    /// Of the owned particles, in J.
+    /// Renews the cohesive law's onsets, and its bonds' ranges. The slab must hold the whole body.
+    pub fn update_onsets(&mut self, kernel: &StrainKernel<S>, onsets: &mut Onsets) -> StressCheck {
+        let slots = &self.layout.slots;
+        let margin = vec![S::f32s::splat(self.layout.simd, 0.0); kernel.margin];
+        let mut displacements = margin.clone();
+        self.displacements[..slots.dimension].iter().for_each(|plane| displacements.extend(&plane.0[..slots.blocks()]));
+        displacements.extend(margin);
+        let check = kernel.update_onsets::<true>(slots, &displacements, onsets, true);
+        self.tracker.follow(onsets);
+        onsets.freeze();
+        check
+    }
+
+    /// The kinetic energy of the owned particles, in J.
     pub fn kinetic_energy(&self) -> f64 {
         let (simd, units) = (self.layout.simd, self.model.units());
         let twice = simd.vectorize(
             #[inline(always)]
             || {
                 let mut sum = S::f32s::splat(simd, 0.0);
-                for plane in &self.velocities[..self.layout.dimension] {
+                for plane in &self.velocities[..self.layout.slots.dimension] {
                     for block in self.owned.clone() {
                         sum += plane.0[block] * plane.0[block] / self.inverse_masses.0[block].max(1e-9);
                     }
@@ -141,7 +166,7 @@ impl<'a, S: Simd> Slab<'a, S> {
         let (width, units) = (S::f32s::LEN, self.model.units());
         for (block, lane) in self.owned.clone().flat_map(|block| (0..width).map(move |lane| (block, lane))) {
             let (slot, particle) =
-                (block * width + lane, self.layout.particle_of_slot[(self.held.start + block) * width + lane]);
+                (block * width + lane, self.layout.slots.particle_of_slot[(self.held.start + block) * width + lane]);
             if particle == NO_PARTICLE {
                 continue;
             }
@@ -152,8 +177,8 @@ impl<'a, S: Simd> Slab<'a, S> {
                 .bonds(self.held.start + block)
                 .iter()
                 .zip(self.tracker.blocks[block].iter().flat_map(|tracked| &tracked.damage));
-            for (bonds, state) in states.filter(|(_, state)| state.largest[lane] > state.onset[lane]) {
-                snapshot.soften(self.model, particle as usize, bonds.index as usize, state.largest[lane]);
+            for (bonds, softened) in states.filter_map(|(bonds, state)| Some((bonds, state.softened(lane)?))) {
+                snapshot.soften(self.model, particle as usize, bonds.index as usize, softened);
             }
         }
     }

@@ -1,12 +1,14 @@
-//! One sample on one thread or several. Each thread sweeps its slab, posts its edges, and runs its own copy of the load controller.
+//! A thread group runs one sample explicitly, on one thread or several. Each thread sweeps its slab, posts its edges, and runs its own copy of the load controller.
 
 use super::kernel::Step;
 use super::layout::Layout;
 use super::slab::Slab;
+use super::strain::StrainKernel;
 use crate::error::Result;
 use crate::grid::Point;
 use crate::interrupt;
-use crate::mechanics::controller::LoadController;
+use crate::mechanics::cohesive::Onsets;
+use crate::mechanics::controller::{Condition, LoadController};
 use crate::mechanics::{History, Model, Sample, Simulation, Snapshot, Status};
 use fearless_simd::prelude::*;
 use std::sync::RwLock;
@@ -22,6 +24,10 @@ struct Member<'a, S: Simd> {
     controller: LoadController<'a>,
     /// For the first step, and for the others.
     steps: [Step; 2],
+    /// Under the cohesive law: its kernel, the onsets, and the steps between their updates.
+    cohesive: Option<(StrainKernel<S>, Onsets<'a>, u64)>,
+    cracked: bool,
+    crushed: bool,
 }
 
 /// What a thread tells the others after a sweep.
@@ -29,7 +35,7 @@ struct Post<S: Simd> {
     /// Displacements of its first and its last blocks, one axis after another.
     edges: [Vec<S::f32s>; 2],
     probes: Vec<(usize, Point)>,
-    kinetic_energy: f64,
+    condition: Condition,
     /// It has seen the request to stop. All must leave at the same step.
     interrupted: bool,
 }
@@ -52,25 +58,35 @@ impl<S: Simd> Exchange<S> {
     }
 }
 
-/// How many of `threads` one sample can use well.
-pub fn useful_threads<S: Simd>(layout: &Layout<S>, threads: usize) -> usize {
+/// How many of `threads` one sample can use well. The cohesive law's onsets need the whole body in one slab.
+pub fn useful_threads<S: Simd>(layout: &Layout<S>, model: &Model, threads: usize) -> usize {
+    let threads = if model.constants.law.cohesive { 1 } else { threads };
     threads.min(layout.blocks() / (4 * layout.halo()).max(2000 / S::f32s::LEN)).max(1)
 }
 
 impl<'a, S: Simd> ThreadGroup<'a, S> {
     pub fn new(layout: &'a Layout<S>, model: &'a Model, sample: &'a Sample, threads: usize) -> Self {
-        let (threads, thresholds) = (useful_threads(layout, threads), model.thresholds(&sample.properties));
+        let cohesive = model.constants.law.cohesive;
+        let threads = useful_threads(layout, model, threads);
+        let thresholds = if cohesive { Vec::new() } else { model.thresholds(&sample.properties) };
+        let onsets = || {
+            let kernel = StrainKernel::new(layout.simd, model, &layout.slots);
+            (kernel, Onsets::new(model, &sample.properties), sample.schedule.onset_steps)
+        };
         let (schedule, unit) = (&sample.schedule, model.units().time);
         let step = |index| Step {
             keep: schedule.keep as f32,
             kick: (schedule.kick(index) / unit) as f32,
             drift: (schedule.time_step / unit) as f32,
         };
-        let edge = |member: usize| member * (layout.blocks() / layout.columns) / threads * layout.columns;
+        let edge = |member: usize| member * (layout.blocks() / layout.slots.columns) / threads * layout.slots.columns;
         let member = |index: usize| Member {
             slab: Slab::new(layout, model, sample, &thresholds, edge(index)..edge(index + 1)),
             controller: LoadController::new(model, *schedule, super::NAME),
             steps: [step(0), step(1)],
+            cohesive: cohesive.then(onsets),
+            cracked: false,
+            crushed: false,
         };
         Self { model, members: (0..threads).map(member).collect() }
     }
@@ -84,7 +100,7 @@ impl<'a, S: Simd> ThreadGroup<'a, S> {
             RwLock::new(Post {
                 edges: [Vec::new(), Vec::new()],
                 probes: Vec::new(),
-                kinetic_energy: 0.0,
+                condition: Condition::default(),
                 interrupted: false,
             })
         };
@@ -105,19 +121,36 @@ impl<S: Simd> Member<'_, S> {
             self.slab.sweep(self.steps[usize::from(self.controller.history.steps > 0)]);
             go_on = step_controller(self);
             self.slab.place_probes(&self.controller);
+            if let Some((kernel, onsets, interval)) = &mut self.cohesive
+                && self.controller.history.steps.is_multiple_of(*interval)
+            {
+                self.crushed |= self.slab.update_onsets(kernel, onsets).crushed;
+                self.cracked = onsets.cracked;
+            }
         }
+    }
+
+    /// The condition of this thread's slab, if the controller is about to need it.
+    fn condition(&mut self) -> Condition {
+        if !self.controller.records_next() {
+            return Condition::default();
+        }
+        self.cracked = self.cracked || self.cohesive.is_none() && self.slab.tracker.any_softened();
+        Condition { kinetic_energy: self.slab.kinetic_energy(), cracked: self.cracked, crushed: self.crushed }
     }
 
     fn alone(&mut self) -> bool {
         self.slab.probe_velocities().for_each(|(probe, velocity)| self.controller.velocities[probe] = velocity);
-        self.controller.step(|| self.slab.kinetic_energy());
+        let condition = self.condition();
+        self.controller.step(|| condition);
         interrupt::check().is_ok()
     }
 
     fn together(&mut self, index: usize, exchange: &Exchange<S>) -> bool {
         const SOUND: &str = "no thread of the thread group panicked";
+        let own_condition = self.condition();
         let (side, slab) = (self.controller.history.steps as usize % 2, &mut self.slab);
-        let (halo, dimension, owned) = (slab.layout.halo(), slab.layout.dimension, slab.owned.clone());
+        let (halo, dimension, owned) = (slab.layout.halo(), slab.layout.slots.dimension, slab.owned.clone());
         {
             let mut post = exchange.posts[index][side].write().expect(SOUND);
             for (edge, start) in post.edges.iter_mut().zip([owned.start, owned.end - halo]) {
@@ -129,14 +162,16 @@ impl<S: Simd> Member<'_, S> {
             post.interrupted = interrupt::check().is_err();
             post.probes.clear();
             post.probes.extend(slab.probe_velocities());
-            post.kinetic_energy = if self.controller.records_next() { slab.kinetic_energy() } else { 0.0 };
+            post.condition = own_condition;
         }
         exchange.wait();
-        let (mut kinetic_energy, mut interrupted) = (0.0, false);
+        let mut condition = Condition::default();
+        let mut interrupted = false;
         for (other, posts) in exchange.posts.iter().enumerate() {
             let post = posts[side].read().expect(SOUND);
             post.probes.iter().for_each(|&(probe, velocity)| self.controller.velocities[probe] = velocity);
-            kinetic_energy += post.kinetic_energy;
+            condition.kinetic_energy += post.condition.kinetic_energy;
+            condition.cracked |= post.condition.cracked;
             interrupted |= post.interrupted;
             if other.abs_diff(index) == 1 {
                 let (edge, start) = if other < index { (&post.edges[1], 0) } else { (&post.edges[0], owned.end) };
@@ -145,7 +180,7 @@ impl<S: Simd> Member<'_, S> {
                 }
             }
         }
-        self.controller.step(|| kinetic_energy);
+        self.controller.step(|| condition);
         !interrupted
     }
 }
@@ -161,7 +196,7 @@ impl<S: Simd> Simulation for ThreadGroup<'_, S> {
     }
 
     fn snapshot(&mut self) -> Result<Snapshot> {
-        let rest = vec![Point::zeros(); self.model.body.particles()];
+        let rest = vec![Point::zeros(); self.model.system.particles()];
         let mut snapshot = Snapshot { displacements: rest.clone(), velocities: rest, ..Snapshot::default() };
         self.members.iter().for_each(|member| member.slab.add_to(&mut snapshot));
         Ok(snapshot)

@@ -159,7 +159,12 @@ impl<'a> Kernels<'a> {
             let Some(place) = (damage_states[cell as usize].place as usize).checked_sub(1) else { continue };
             let (flags, largest) = softened[place * size..][..size].split_at(words);
             for index in (0..largest.len()).filter(|index| flags[index / 32] >> (index % 32) & 1 == 1) {
-                snapshot.soften(self.model, particle, index, f32::from_bits(largest[index]));
+                snapshot.soften(
+                    self.model,
+                    particle,
+                    index,
+                    crate::mechanics::Softened { largest: f32::from_bits(largest[index]), range: None },
+                );
             }
         }
         Ok(snapshot)

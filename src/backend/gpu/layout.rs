@@ -138,11 +138,7 @@ pub fn body(model: &mechanics::Model) -> Vec<u32> {
     let mut words = vec![0; (1 + body.stencil.words()) * cells];
     words[..cells].fill(1f32.to_bits());
     for (particle, &cell) in body.cells.iter().enumerate() {
-        let neighbourhood_volume = model
-            .neighbourhood_volume
-            .as_ref()
-            .map_or(1.0, |neighbourhood_volume| neighbourhood_volume[particle].max(1e-6))
-            as f32;
+        let neighbourhood_volume = 1.0_f32;
         for (plane, &word) in [neighbourhood_volume.to_bits()].iter().chain(body.links(particle)).enumerate() {
             words[plane * cells + cell as usize] = word;
         }
@@ -192,7 +188,7 @@ pub fn model(model: &mechanics::Model) -> (Model, Vec<Entry>) {
             stiffness: (stiffness * units.length / units.force) as f32,
             reach: reach as f32,
             driven: actuator.driven.into(),
-            measured: actuator.measured.into(),
+            measured: (actuator.measured > 0.0).into(),
         };
         entries.extend(actuator.members.iter().map(|&(probe, weight)| match actuator.action {
             Action::Roller { centre, .. } => {

@@ -29,7 +29,7 @@ impl Shape {
             dimension: grid.dimension,
             counts: grid.counts,
             stencil,
-            surface_correction: model.neighbourhood_volume.is_some(),
+            surface_correction: false,
             strip_rows: adapter.texture_limit(),
             samples_states: adapter.samples_states(),
         }

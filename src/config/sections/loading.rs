@@ -1,4 +1,4 @@
-//! The keys that describe supports, loads and when a simulation ends.
+//! These keys describe supports, loads and when a simulation ends.
 
 use super::specimen::Shape;
 use crate::config::reading::quantities::{
@@ -39,7 +39,8 @@ pub struct Loading {
     /// Viscous damping: velocity decays at this rate.
     #[schemars(with = "Rate")]
     pub damping: f64,
-    /// Pressure per unit of overlap under bearings and rollers.
+    /// Pressure per unit of overlap under bearings and rollers. Where the default is over eight times stiffer or softer
+    /// than 5.75 E over the depth, that value takes its place.
     #[schemars(with = "ContactStiffness")]
     pub contact_stiffness: f64,
     /// Supports and loads. They replace a preset's own.
@@ -58,6 +59,13 @@ impl crate::config::Spec {
     /// The solver that is asked for, or else the default one.
     pub fn solver(&self) -> Solver {
         self.loading.solver.unwrap_or(Solver::Explicit)
+    }
+}
+
+impl crate::config::Config {
+    /// Whether a load is a constant one in a slow test, such as prestress.
+    pub fn is_preload(&self, load: &Load) -> bool {
+        self.spec.loading.duration.is_none() && matches!(load, Load::Traction { history: None, .. })
     }
 }
 
@@ -159,7 +167,7 @@ pub enum Load {
         /// The traction where the history's factor is 1.
         #[schemars(with = "Traction")]
         value: f64,
-        /// Pairs of a time and a factor on `value`. Default: 1 from the start.
+        /// Pairs of a time and a factor on `value`. Default: 1 from the start, or applied gently before a slow test.
         #[schemars(with = "Option<Vec<(Instant, f64)>>", length(min = 1, max = 1000))]
         history: Option<Vec<(f64, f64)>>,
     },

@@ -1,4 +1,4 @@
-//! The keys that describe the material and the peridynamic model.
+//! These keys describe the material and the peridynamic model.
 
 use crate::config::reading::quantities::{Density, FractureEnergy, Length, Modulus, Strength, Time};
 use schemars::JsonSchema;
@@ -132,6 +132,28 @@ pub enum Law {
         #[schemars(range(min = 0.01, max = 0.99))]
         kink_stretch: f64,
     },
+    /// A cohesive crack: the stress at a particle decides when its bonds soften. Its answer converges as the lattice is
+    /// refined. It brings its own calibration and surface rule.
+    Cohesive {
+        /// How the stress across a crack falls as the crack opens.
+        #[serde(default)]
+        curve: SofteningCurve,
+    },
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum SofteningCurve {
+    #[default]
+    Petersson,
+    Hordijk,
+    Fib,
+}
+
+impl Law {
+    pub fn is_cohesive(self) -> bool {
+        matches!(self, Self::Cohesive { .. })
+    }
 }
 
 fn paper_k() -> f64 {

@@ -1,0 +1,69 @@
+//! Spreads a load on a face over the particles within a horizon of it, as the bonds across that face would.
+
+use crate::body::{Body, Face, Patch, vector};
+use crate::grid::Point;
+use crate::material::Constants;
+use nalgebra::Matrix3;
+use std::collections::BTreeMap;
+
+/// Particles and their shares of a load.
+type Members = Vec<(usize, f64)>;
+
+/// The share of an even pull on a face that each layer under it takes, from the outermost inwards.
+fn layer_shares(body: &Body, constants: &Constants) -> Vec<f64> {
+    let [c11, c12] = constants.elasticity;
+    let poisson = if body.grid.dimension == 2 { c12 / c11 } else { c12 / (c11 + c12) };
+    let mut shares = Vec::new();
+    for (offset, stiffness) in body.stencil.offsets.iter().zip(&constants.stiffness).filter(|bond| bond.0[0] > 0) {
+        let cosine = vector(offset).normalize().x;
+        let force = stiffness * cosine * (cosine * cosine - poisson * (1.0 - cosine * cosine));
+        // A bond that spans n layers crosses the face from each of the n outermost.
+        shares.resize(shares.len().max(offset[0] as usize), 0.0);
+        shares[..offset[0] as usize].iter_mut().for_each(|share| *share += force);
+    }
+    let total: f64 = shares.iter().sum();
+    shares.into_iter().map(|share| share / total).collect()
+}
+
+/// The patch's members, with the share of each face handed down through the layers under it.
+pub fn spread(body: &Body, constants: &Constants, patch: &Patch) -> Members {
+    let layers = layer_shares(body, constants);
+    let mut shares: BTreeMap<usize, f64> = patch.members.iter().copied().collect();
+    for &Face { particle, normal, area, .. } in &patch.faces {
+        let mut deepest = particle;
+        *shares.entry(particle).or_default() -= area / patch.area;
+        for (layer, share) in layers.iter().enumerate() {
+            let at = body.position(particle) - normal * (layer as f64 * body.grid.spacing);
+            // Past a notch or the far surface, the last particle that was reached takes the rest.
+            let next = body.particle_in(body.grid.locate(&at));
+            deepest = next.filter(|&next| body.neighbours(deepest).any(|bond| bond.1 == next)).unwrap_or(deepest);
+            *shares.entry(deepest).or_default() += share * area / patch.area;
+        }
+    }
+    shares.into_iter().collect()
+}
+
+/// A load along a face acts below it once it is spread, and so has lost a moment. These forces along each axis, for a
+/// unit of the load, have no resultant and give that moment back.
+pub fn couple(body: &Body, patch: &Patch, members: &Members, direction: Point) -> [Members; 3] {
+    let centroid = |members: &Members| members.iter().map(|&(at, share)| body.position(at) * share).sum::<Point>();
+    let to_face = |face: &Face| {
+        face.normal * face.normal.dot(&(face.centre - body.position(face.particle))) * (face.area / patch.area)
+    };
+    let middle = centroid(members);
+    let lost = (centroid(&patch.members) + patch.faces.iter().map(to_face).sum::<Point>() - middle).cross(&direction);
+    if lost.norm() < 1e-6 * body.grid.spacing {
+        return Default::default();
+    }
+    let lever = |particle: usize| body.position(particle) - middle;
+    let mut inertia = Matrix3::identity() * (1e-3 * body.grid.spacing).powi(2);
+    for &(particle, share) in members {
+        let lever = lever(particle);
+        inertia += (Matrix3::identity() * lever.norm_squared() - lever * lever.transpose()) * share;
+    }
+    let turn = inertia.try_inverse().unwrap_or_default() * lost;
+    std::array::from_fn(|axis| {
+        let forces = members.iter().map(|&(particle, share)| (particle, share * turn.cross(&lever(particle))[axis]));
+        forces.filter(|force| force.1.abs() > 1e-12).collect()
+    })
+}
