@@ -1,215 +1,263 @@
-// Bond force and damage: one invocation gathers the force on one particle.
-// Both ends of a bond compute it from the same values, so they reach the same damage without writing to each other.
-// An intact bond touches no memory of its own. Any that has softened, or may now, is marked and left for `soften`.
+// Bond forces and damage: a workgroup covers a tile of cells, and each invocation gathers the force on one particle.
+//
+// Every particle first takes its bonds as intact. That path reads the far ends from workgroup memory, and has no
+// branch. A particle that is damaged, or may now become so, then sums its bonds again by the whole law. Both ends of a
+// bond compute it from the same values, so they reach the same damage without writing to each other.
 
-// While |e| is below this, three terms of the series for s / (1 + s) are right to 2e-5.
-const SMALL = 0.03;
+// For each family, its bonds' stiffness over twice their length, or 0 where there is no bond.
+@group(0) @binding(4) var<storage, read> weights: array<vec4f>;
+@group(0) @binding(5) var<storage, read> states: array<State>;
+@group(0) @binding(6) var<storage, read> materials: array<Material>;
+@group(0) @binding(7) var<storage, read> onsets: array<Onset>;
+@group(0) @binding(8) var<storage, read_write> particles: array<Particle>;
+// For each particle with a softened bond, every bond's largest stretch, or 0 if it has not softened. Under the cohesive
+// law that is followed by the range that the bond had when it started to soften.
+@group(0) @binding(9) var<storage, read_write> histories: array<f32>;
+@group(0) @binding(10) var<storage, read_write> forces: array<Vector>;
+@group(0) @binding(11) var<storage, read_write> counters: array<Counters>;
 
-// This invocation's particle.
-var<private> sample: u32;
-var<private> site: vec2u;
-var<private> particle: u32;
+// While |e| is below this, two terms of the series for s / (1 + s) are right to 2e-5.
+const SMALL = 0.005;
+
+override HISTORY_WORDS: u32 = 1u + 2u * u32(COHESIVE);
+// Stencils are nested, so their size tells the default one from the others.
+override DEFAULT_STENCIL: bool = STENCIL_COUNT == 28u + 94u * (DIMENSION - 2u);
+
+// A plane is one layer of the tile, with its halo. A whole halo in 3D would leave room for only a small tile, so the
+// planes pass through a ring. It holds those that the tile's layers are reading, and the next one.
+override PLANE_X: u32 = TILE_X + 2u * HALO;
+override PLANE_CELLS: u32 = PLANE_X * (TILE_Y + 2u * HALO);
+override RING_PLANES: u32 = TILE_Z + DIMENSION - 2u;
+override RING_CELLS: u32 = RING_PLANES * PLANE_CELLS;
+override HALO_Z: u32 = HALO * (DIMENSION - 2u);
+override TILE_CELLS: u32 = TILE_X * TILE_Y * TILE_Z;
+// An entry is a displacement, with the modulus in `w`. As one vector it takes a single load.
+var<workgroup> ring: array<vec4f, RING_CELLS>;
+
+// This invocation's place.
+var<private> slot: u32;
+var<private> origin: vec3u;
+var<private> in_tile: vec3u;
+var<private> lane: u32;
+// Its particle.
 var<private> own: State;
-var<private> own_volume: f32;
-var<private> damage: DamageState;
-var<private> force: vec3f;
+var<private> own_weights: u32;
+// The sum over the bonds so far, and the least and the largest e among them.
+var<private> force: Vector;
+var<private> least_e: f32;
+var<private> largest_e: f32;
+// The index in the stencil of the next bond, and the entry of `weights` that holds it.
+var<private> next_index: u32;
+var<private> next_weights: vec4f;
 
-struct Deformed {
-    bond: vec3f,
-    // (1 + s)^2 - 1
-    e: f32,
-    // The force is this times 1 - d, s / (1 + s) and `bond`.
-    stiffness: f32,
-    modulus: f32,
-}
-
-fn body_word(plane: u32, step: u32) -> u32 {
-    return body[plane * CELL_COUNT + particle - sample * CELL_COUNT + step];
-}
-
-fn steps(bond: Bond) -> vec2u {
-    return bitcast<vec2u>(vec2i(bond.column_step, bond.row_step));
-}
-
-fn deform(bond: Bond, linked: bool) -> Deformed {
-    // A missing bond reads the particle itself, and so has no stretch.
-    let step = select(vec2u(0u), steps(bond), linked);
-    let other = state_at(site + step);
-    let eta = other.displacement - own.displacement;
-    let moduli = own.modulus + other.modulus;
-    var stiffness = bond.stiffness * moduli;
-    if SURFACE_CORRECTION {
-        stiffness *= 2.0 / (own_volume + bitcast<f32>(body_word(0u, particle_at(step))));
-    }
-    return Deformed(bond.xi + eta, dot(eta, 2.0 * bond.xi + eta) * bond.inverse_square, stiffness, 0.5 * moduli);
-}
-
-// Adds the bond's force if it is surely intact. Otherwise gives its flag.
-fn intact(at_rest: Bond, flag: u32, links: u32, known: u32) -> u32 {
-    let bond = deform(at_rest, (links & flag) != 0u);
-    let doubtful = (known & flag) != 0u || bond.e > min(damage.threshold, SMALL) || bond.e < -SMALL;
-    force += select(bond.stiffness * bond.e * (0.5 + bond.e * (0.3125 * bond.e - 0.375)), 0.0, doubtful) * bond.bond;
-    return select(0u, flag, doubtful);
-}
-
-// s0, and sc - s0.
-fn softening_range(modulus: f32, strength: f32, toughness: f32) -> vec2f {
-    var onset = select(strength / modulus, 1e9, model.brittle != 0u);
-    var elastic = 0.0;
-    if model.counts_elastic != 0u {
-        onset = min(onset, sqrt(2.0 * toughness / modulus));
-        elastic = 0.5 * onset;
-    }
-    let span = (toughness / (modulus * onset) - elastic) / model.area;
-    return vec2f(onset, max(span, 1e-6 * onset));
-}
-
-// 1 - d
-fn integrity(range: vec2f, largest: f32) -> f32 {
-    let z = clamp((largest - range.x) / range.y, 0.0, 1.0);
-    let line = select(model.lines.zw, model.lines.xy, z < model.kink);
-    let force = model.weight * exp(-model.decay * z) + line.x - line.y * z;
-    return select(0.0, range.x / max(largest, range.x) * force, z < 1.0);
-}
-
-// Where the particle's history starts in `softened`.
-fn history() -> u32 {
-    return (sample * model.softened_capacity + damage.place - 1u) * (WORD_COUNT + STENCIL_COUNT);
-}
-
-// The flags of the bonds in one word that have softened.
-fn known_in(word: u32) -> u32 {
-    if damage.place == 0u {
-        return 0u;
-    }
-    return softened[history() + word];
-}
-
-// Adds the forces of the marked bonds in one word, by the whole law.
-fn soften(word: u32, marked: u32, known: u32) {
-    var flags = known;
-    for (var left = marked; left != 0u; left &= left - 1u) {
-        let bit = firstTrailingBit(left);
-        let index = 32u * word + bit;
-        let bond = deform(stencil[index], true);
-        let near = materials[particle];
-        let far = materials[particle_at(site + steps(stencil[index]))];
-        let range = softening_range(bond.modulus, 0.5 * (near.strength + far.strength), 0.5 * (near.toughness + far.toughness));
-        let ratio = sqrt(max(1.0 + bond.e, 1e-12));
-        let stretch = bond.e / (1.0 + ratio);
-        var largest = range.x;
-        if (known & (1u << bit)) != 0u {
-            largest = bitcast<f32>(softened[history() + WORD_COUNT + index]);
+// Copies one plane into the ring. Planes are counted from the bottom of the halo. No bond leads outside the grid, so
+// a cell there may hold any finite state.
+fn stage_plane(plane: u32) {
+    for (var round = 0u; round < (PLANE_CELLS + TILE_CELLS - 1u) / TILE_CELLS; round++) {
+        let at = lane + round * TILE_CELLS;
+        let coordinates = origin + vec3u(at % PLANE_X, at / PLANE_X, plane) - vec3u(HALO, HALO, HALO_Z);
+        let state = states[slot * model.cell_count + cell_at(min(coordinates, model.cell_counts - 1u))];
+        if at < PLANE_CELLS {
+            ring[plane % RING_PLANES * PLANE_CELLS + at] = vec4f(in_space(state.displacement), state.modulus);
         }
-        if stretch > largest {
-            largest = stretch;
-            if damage.place == 0u {
-                // `loads` sees the count pass the capacity, and ends the sample.
-                damage.place = min(atomicAdd(&samples[sample].softened_count, 1u) + 1u, model.softened_capacity);
-                damage_states[particle].place = damage.place;
-                for (var cleared = 0u; cleared < WORD_COUNT; cleared++) {
-                    softened[history() + cleared] = 0u;
-                }
-            }
-            flags |= 1u << bit;
-            softened[history() + word] = flags;
-            softened[history() + WORD_COUNT + index] = bitcast<u32>(largest);
-        }
-        force += bond.stiffness * integrity(range, largest) * stretch / ratio * bond.bond;
     }
+}
+
+// Makes ready the bonds that rise by `k` layers. Gives the place in the ring of the cell `k` layers above this one.
+fn enter_layer(k: i32) -> u32 {
+    let lowest_plane = u32(k + i32(HALO_Z));
+    stage_plane(lowest_plane + TILE_Z - 1u);
+    workgroupBarrier();
+    return (lowest_plane + in_tile.z) % RING_PLANES * PLANE_CELLS + (in_tile.y + HALO) * PLANE_X + in_tile.x + HALO;
+}
+
+// Adds the force of the stencil's next bond, taken as intact.
+fn add_intact_bond(centre: u32, offset: vec3i, inverse_square: f32) {
+    let other = ring[centre + u32(offset.x + offset.y * i32(PLANE_X))];
+    if next_index % 4u == 0u {
+        next_weights = weights[own_weights + next_index / 4u];
+    }
+    let weight = next_weights[next_index % 4u];
+    let xi = from_space(vec3f(offset));
+    let eta = from_space(other.xyz) - own.displacement;
+    let e = select(0.0, squared_stretch(xi, eta, inverse_square), weight > 0.0);
+    least_e = min(least_e, e);
+    largest_e = max(largest_e, e);
+    force += weight * (own.modulus + other.w) * e * (0.5 - 0.375 * e) * (xi + eta);
+    next_index++;
 }
 
 fn gather_any_stencil() {
-    for (var word = 0u; word < WORD_COUNT; word++) {
-        let links = body_word(1u + word, 0u);
-        let known = known_in(word);
-        var marked = 0u;
-        for (var bit = 0u; bit < min(32u, STENCIL_COUNT - 32u * word); bit++) {
-            marked |= intact(stencil[32u * word + bit], 1u << bit, links, known);
+    for (var k = -i32(HALO_Z); k <= i32(HALO_Z); k++) {
+        let centre = enter_layer(k);
+        while next_index < STENCIL_COUNT && i32(stencil[next_index].xi.z) == k {
+            add_intact_bond(centre, vec3i(stencil[next_index].xi), stencil[next_index].inverse_square);
         }
-        soften(word, marked, known);
     }
 }
 
 // The default stencil is written out, in the order of `stencil`. Its offsets then become constants in the code, and
 // all of its loads can be in flight at once.
-var<private> next_index: u32;
-var<private> all_links: vec4u;
-var<private> all_known: vec4u;
-var<private> all_marked: vec4u;
-
-fn default_bond(i: i32, j: i32, k: i32) {
+fn default_bond(centre: u32, i: i32, j: i32, k: i32) {
     let square = i * i + j * j + k * k;
     if square > 0 && square <= 9 {
-        let stiffness = model.default_stiffness[square / 4][square % 4];
-        let bond = Bond(vec3f(vec3i(i, j, k)), 1.0 / f32(square), stiffness, i, j + ROWS * k);
-        let word = next_index / 32u;
-        all_marked[word] |= intact(bond, 1u << (next_index % 32u), all_links[word], all_known[word]);
-        next_index++;
+        add_intact_bond(centre, vec3i(i, j, k), 1.0 / f32(square));
     }
 }
 
-fn default_row(j: i32, k: i32) {
-    default_bond(-2, j, k);
-    default_bond(-1, j, k);
-    default_bond(0, j, k);
-    default_bond(1, j, k);
-    default_bond(2, j, k);
+fn default_row(centre: u32, j: i32, k: i32) {
+    default_bond(centre, -2, j, k);
+    default_bond(centre, -1, j, k);
+    default_bond(centre, 0, j, k);
+    default_bond(centre, 1, j, k);
+    default_bond(centre, 2, j, k);
 }
 
-fn default_layer(k: i32) {
-    default_row(-2, k);
-    default_row(-1, k);
-    default_bond(-3, 0, k);
-    default_row(0, k);
-    default_bond(3, 0, k);
-    default_row(1, k);
-    default_row(2, k);
+fn default_outer_layer(k: i32) {
+    let centre = enter_layer(k);
+    default_row(centre, -2, k);
+    default_row(centre, -1, k);
+    default_row(centre, 0, k);
+    default_row(centre, 1, k);
+    default_row(centre, 2, k);
+}
+
+fn default_middle_layer() {
+    let centre = enter_layer(0);
+    default_bond(centre, 0, -3, 0);
+    default_row(centre, -2, 0);
+    default_row(centre, -1, 0);
+    default_bond(centre, -3, 0, 0);
+    default_row(centre, 0, 0);
+    default_bond(centre, 3, 0, 0);
+    default_row(centre, 1, 0);
+    default_row(centre, 2, 0);
+    default_bond(centre, 0, 3, 0);
 }
 
 fn gather_default_stencil() {
-    all_links.x = body_word(1u, 0u);
-    all_known.x = known_in(0u);
     if DIMENSION == 3u {
-        all_links = vec4u(all_links.x, body_word(2u, 0u), body_word(3u, 0u), body_word(4u, 0u));
-        all_known = vec4u(all_known.x, known_in(1u), known_in(2u), known_in(3u));
-        default_bond(0, 0, -3);
-        default_layer(-2);
-        default_layer(-1);
+        default_bond(enter_layer(-3), 0, 0, -3);
+        default_outer_layer(-2);
+        default_outer_layer(-1);
     }
-    default_bond(0, -3, 0);
-    default_layer(0);
-    default_bond(0, 3, 0);
+    default_middle_layer();
     if DIMENSION == 3u {
-        default_layer(1);
-        default_layer(2);
-        default_bond(0, 0, 3);
-    }
-    let marked = all_marked;
-    let known = all_known;
-    for (var word = 0u; word < WORD_COUNT; word++) {
-        soften(word, marked[word], known[word]);
+        default_outer_layer(1);
+        default_outer_layer(2);
+        default_bond(enter_layer(3), 0, 0, 3);
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
-fn bond_force(@builtin(global_invocation_id) id: vec3u) {
-    site = site_of_invocation(id);
-    particle = particle_at(site);
-    sample = particle / CELL_COUNT;
-    if sample >= arrayLength(&samples) || samples[sample].status != RUNNING {
+// Where a bond's history starts.
+fn history_at(place: u32, index: u32) -> u32 {
+    return ((slot * model.history_capacity + place - 1u) * STENCIL_COUNT + index) * HISTORY_WORDS;
+}
+
+// Gives a particle its place in `histories`. If there is none left, the host sees that in the count.
+fn start_history(particle: u32) -> u32 {
+    let place = min(atomicAdd(&counters[slot].softened, 1u) + 1u, model.history_capacity);
+    particles[particle].place = place;
+    particles[particle].threshold = ALWAYS;
+    for (var index = 0u; index < STENCIL_COUNT; index++) {
+        histories[history_at(place, index)] = 0.0;
+    }
+    return place;
+}
+
+// The range of a bond. Its ends are taken in the order of their cells, so that both of them round alike.
+fn range_of(bond: Bond, near: u32, far: u32, modulus: f32) -> vec2f {
+    let strength = 0.5 * (materials[near].strength + materials[far].strength);
+    let toughness = 0.5 * (materials[near].toughness + materials[far].toughness);
+    if COHESIVE {
+        return cohesive_range(bond, onsets[min(near, far)], onsets[max(near, far)], modulus, strength, toughness);
+    }
+    return plain_range(modulus, strength, toughness);
+}
+
+// The force on a particle by the whole law. It also keeps the largest stretch of each bond that has softened.
+fn force_with_damage(particle: u32) -> Vector {
+    var place = particles[particle].place;
+    var sum = Vector();
+    for (var index = 0u; index < STENCIL_COUNT; index++) {
+        let weight = weights[own_weights + index / 4u][index % 4u];
+        if weight == 0.0 {
+            continue;
+        }
+        let bond = stencil[index];
+        let far = particle + u32(bond.cell_step);
+        let other = states[far];
+        let moduli = own.modulus + other.modulus;
+        let eta = other.displacement - own.displacement;
+        let e = squared_stretch(from_space(bond.xi), eta, bond.inverse_square);
+        let length_ratio = sqrt(max(1.0 + e, 1e-12));
+        let stretch = e / (1.0 + length_ratio);
+
+        var largest = 0.0;
+        if place != 0u {
+            largest = histories[history_at(place, index)];
+        }
+        var secant = 1.0;
+        // A closed cohesive crack carries compression in full.
+        if stretch > 0.0 || (largest > 0.0 && !COHESIVE) {
+            var range: vec2f;
+            if COHESIVE && largest > 0.0 {
+                range = vec2f(histories[history_at(place, index) + 1u], histories[history_at(place, index) + 2u]);
+            } else {
+                range = range_of(bond, particle, far, 0.5 * moduli);
+            }
+            if stretch > max(largest, range.x) {
+                if place == 0u {
+                    place = start_history(particle);
+                }
+                largest = stretch;
+                histories[history_at(place, index)] = largest;
+                if COHESIVE {
+                    histories[history_at(place, index) + 1u] = range.x;
+                    histories[history_at(place, index) + 2u] = range.y;
+                }
+            }
+            if largest > 0.0 {
+                secant = integrity(range, largest);
+            }
+        }
+        sum += weight * moduli * secant * stretch / length_ratio * (from_space(bond.xi) + eta);
+    }
+    return sum;
+}
+
+@compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
+fn bond_force(
+    @builtin(workgroup_id) group: vec3u,
+    @builtin(local_invocation_id) local_id: vec3u,
+    @builtin(local_invocation_index) local_index: u32,
+) {
+    slot = group.z;
+    if schedules[slot].running == 0u || group_in_sample(group) >= model.tile_count {
         return;
     }
-    own = state_at(site);
-    damage = damage_states[particle];
-    if SURFACE_CORRECTION {
-        own_volume = bitcast<f32>(body_word(0u, 0u));
+    origin = tile_origin(group_in_sample(group));
+    in_tile = local_id;
+    lane = local_index;
+    // An invocation outside the grid helps to stage the planes, and writes nothing.
+    let particle = slot * model.cell_count + cell_at(min(origin + in_tile, model.cell_counts - 1u));
+    let threshold = particles[particle].threshold;
+    own = states[particle];
+    own_weights = first_weight(particles[particle].family);
+
+    for (var plane = 0u; plane + 1u < TILE_Z; plane++) {
+        stage_plane(plane);
     }
-    // Stencils are nested, so their size tells them apart.
-    if STENCIL_COUNT == select(28u, 122u, DIMENSION == 3u) {
+    if DEFAULT_STENCIL {
         gather_default_stencil();
     } else {
         gather_any_stencil();
     }
-    set_force(particle, force);
+    if any(origin + in_tile >= model.cell_counts) {
+        return;
+    }
+    if largest_e > min(threshold, SMALL) || least_e < -SMALL {
+        force = force_with_damage(particle);
+    }
+    forces[particle] = force;
 }

@@ -1,24 +1,97 @@
-// Explicit integration: one invocation moves one particle by its sample's own time step.
+// Explicit integration: v = keep v + kick a, and then u = u + time_step v, by each sample's own time step.
+//
+// A sample's first workgroup is its load controller, in loads.wgsl, which moves the probes and the ghosts. The others
+// move all the remaining particles, so no workgroup waits for another.
 
-@compute @workgroup_size(GROUP_SIZE)
-fn integrate(@builtin(global_invocation_id) id: vec3u) {
-    let site = site_of_invocation(id);
-    let particle = particle_at(site);
-    let sample = particle / CELL_COUNT;
-    if sample >= arrayLength(&samples) {
+// For each cell, or 0 if it is empty or the load controller moves it.
+@group(0) @binding(4) var<storage, read> inverse_masses: array<f32>;
+@group(0) @binding(5) var<storage, read> probes: array<Probe>;
+@group(0) @binding(6) var<storage, read> terms: array<Term>;
+@group(0) @binding(7) var<storage, read> forces: array<Vector>;
+@group(0) @binding(8) var<storage, read_write> states: array<State>;
+@group(0) @binding(9) var<storage, read_write> velocities: array<Vector>;
+// The latest records of all slots, which the host reads back, and then the tallies of each slot.
+@group(0) @binding(10) var<storage, read_write> sums: array<vec4f>;
+@group(0) @binding(11) var<storage, read_write> counters: array<Counters>;
+
+// The invocations in a workgroup, and the cells that each of them moves.
+override LANES: u32;
+const CELLS_PER_LANE = 4u;
+
+var<workgroup> partial_sums: array<vec4f, LANES>;
+
+// This workgroup's sample, and the step that it is taking.
+var<private> slot: u32;
+var<private> schedule: Schedule;
+var<private> kick: f32;
+
+// The sum of a term from each lane, in a fixed order. Only lane 0 gets it.
+fn workgroup_sum(lane: u32, term: vec4f) -> vec4f {
+    var sum = term;
+    for (var half = LANES / 2u; half > 0u; half /= 2u) {
+        if lane >= half && lane < 2u * half {
+            partial_sums[lane] = sum;
+        }
+        workgroupBarrier();
+        if lane < half {
+            sum += partial_sums[lane + half];
+        }
+    }
+    workgroupBarrier();
+    return sum;
+}
+
+fn tally_at(tally: u32) -> u32 {
+    return model.first_tally + slot * model.tally_count + tally;
+}
+
+// Each moving workgroup has two tallies for its kinetic energy, after those of the channels. They take turns, so that
+// the controller can read the last step's while this step's is written.
+fn energy_at(moving_group: u32, step: u32) -> u32 {
+    return tally_at(model.channel_starts[model.channel_count].x + 2u * moving_group + step % 2u);
+}
+
+// Moves this lane's share of the particles, and gives their kinetic energy.
+fn move_particles(moving_group: u32, lane: u32) -> f32 {
+    var kinetic_energy = 0.0;
+    for (var round = 0u; round < CELLS_PER_LANE; round++) {
+        let cell = (moving_group * CELLS_PER_LANE + round) * LANES + lane;
+        let inverse_mass = inverse_masses[min(cell, model.cell_count - 1u)];
+        if cell < model.cell_count && inverse_mass > 0.0 {
+            let particle = slot * model.cell_count + cell;
+            let velocity = schedule.keep * velocities[particle] + kick * inverse_mass * forces[particle];
+            velocities[particle] = velocity;
+            states[particle].displacement += schedule.time_step * velocity;
+            kinetic_energy += 0.5 * dot(velocity, velocity) / inverse_mass;
+        }
+    }
+    return kinetic_energy;
+}
+
+@compute @workgroup_size(LANES)
+fn integrate(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let role = group_in_sample(group);
+    if schedules[group.z].running == 0u || role > model.moving_groups {
         return;
     }
-    var state = state_at(site);
-    let pending = samples[sample].pending;
-    if pending.y != 0.0 {
-        let before = velocity_of(particle);
-        let velocity = pending.x * before.xyz + pending.y * before.w * force_on(particle);
-        velocities[in_plane(0u, particle)] = velocity.xy;
-        if DIMENSION == 3u {
-            velocities[in_plane(1u, particle)] = vec2f(velocity.z, before.w);
+    let step = schedules[group.z].first_step + tick.x;
+    let window_steps = schedules[group.z].window_steps;
+    slot = group.z;
+    schedule = schedules[slot];
+    kick = select(schedule.kick, schedule.first_kick, step == 0u);
+
+    if role == 0u {
+        let kinetic_energy = apply_loads(lane, step);
+        if (step + 1u) % window_steps == 0u {
+            end_window(lane, step, kinetic_energy);
         }
-        state.displacement += pending.z * velocity;
+    } else {
+        let kinetic_energy = move_particles(role - 1u, lane);
+        if (step + 2u) % window_steps == 0u {
+            let total = workgroup_sum(lane, vec4f(kinetic_energy));
+            if lane == 0u {
+                sums[energy_at(role - 1u, step)] = total;
+            }
+        }
     }
-    // A sample that has ended is copied as it is, since the textures go on taking turns.
-    textureStore(next_states, texel(site), vec4f(state.displacement, state.modulus));
 }

@@ -1,31 +1,21 @@
-// Loads, readings, the peak and the stop: one workgroup for each sample, between the other two kernels.
-// src/mechanics/controller.rs is its twin.
+// The load controller, which is one workgroup of integrate.wgsl. src/mechanics/controller.rs is its twin.
+//
+// Each invocation takes whole probes, and applies all the loads on them in the actuators' order. A load adds its force
+// and its work to a tally of its own, so that readings are summed over the workgroup only when a window ends.
 
-// Lavapipe leaves a loop after 65,535 turns, so the energy check reads at most this many cells in each lane.
-const MOST_TURNS = 16384u;
-
-var<workgroup> shared_terms: array<vec2f, GROUP_SIZE>;
-var<workgroup> shared_step: u32;
-
-// The sum over the lanes, of which only the first `count` hold anything. Its order is fixed.
-fn total(lane: u32, term: vec2f, count: u32) -> vec2f {
-    workgroupBarrier();
-    shared_terms[lane] = term;
-    workgroupBarrier();
-    var sum = vec2f(0.0);
-    for (var other = 0u; other < min(count, GROUP_SIZE); other++) {
-        sum += shared_terms[other];
-    }
-    return sum;
-}
+// Each actuator's value at the start of the step and at its end, and a bearing's force.
+var<workgroup> actuator_values: array<vec3f, 64>;
 
 // An actuator's displacement or force at a step. Time comes from the integer step, so it does not drift.
-fn path(sample: u32, actuator: Actuator, step: u32) -> f32 {
-    let time = f32(step) * samples[sample].time_step;
+fn value_at(actuator: Actuator, step: u32) -> f32 {
+    let time = f32(step) * schedule.time_step;
     if actuator.driven != 0u {
-        let ramp = samples[sample].ramp_time;
-        let x = min(time / ramp, 1.0);
-        return samples[sample].speed * select(time - 0.5 * ramp, time * x * x * (1.0 - 0.5 * x), x < 1.0);
+        let since = max(time - schedule.delay, 0.0);
+        if since >= schedule.ramp_time {
+            return schedule.speed * (since - 0.5 * schedule.ramp_time);
+        }
+        let x = since / schedule.ramp_time;
+        return schedule.speed * since * x * x * (1.0 - 0.5 * x);
     }
     if actuator.piece_count == 0u {
         return 0.0;
@@ -34,151 +24,189 @@ fn path(sample: u32, actuator: Actuator, step: u32) -> f32 {
     var high = actuator.piece_count;
     while high - low > 1u {
         let middle = (low + high) / 2u;
-        if entries[actuator.first_piece + middle].start <= time {
+        if terms[actuator.first_piece + middle].scalar <= time {
             low = middle;
         } else {
             high = middle;
         }
     }
-    let piece = entries[actuator.first_piece + low];
-    let since = time - piece.start;
-    return piece.values.x + since * (piece.values.y + since * piece.values.z);
+    let piece = terms[actuator.first_piece + low];
+    let since = time - piece.scalar;
+    let value = piece.vector.x + since * (piece.vector.y + since * piece.vector.z);
+    if actuator.preload != 0u && time < schedule.delay {
+        return value * smoothstep(0.0, 1.0, time / schedule.delay);
+    }
+    return value;
 }
 
-// Adds one member's load to its force. Gives the load along the actuator's direction, and the work that it does.
-fn apply(sample: u32, actuator: Actuator, member: Entry, now: f32, next: f32, mean: f32, kick: f32) -> vec2f {
-    let particle = sample * CELL_COUNT + member.cell;
+fn displacement_in(cell: u32) -> vec3f {
+    return in_space(states[slot * model.cell_count + cell].displacement);
+}
+
+fn force_in(cell: u32) -> vec3f {
+    return in_space(forces[slot * model.cell_count + cell]);
+}
+
+// Fills `actuator_values`. A few lanes share each bearing's mean displacement.
+fn evaluate_actuators(lane: u32, step: u32) {
+    let shared_actuator = lane / model.bearing_lanes;
+    if shared_actuator < model.actuator_count {
+        let bearing = model.actuators[shared_actuator];
+        var sum = vec3f();
+        for (var at = lane % model.bearing_lanes; at < bearing.member_count; at += model.bearing_lanes) {
+            let member = terms[bearing.first_member + at];
+            sum += member.scalar * displacement_in(member.cell);
+        }
+        partial_sums[lane].x = dot(bearing.direction, sum);
+    }
+    workgroupBarrier();
+    if lane < model.actuator_count {
+        let actuator = model.actuators[lane];
+        var mean = 0.0;
+        for (var part = 0u; part < model.bearing_lanes; part++) {
+            mean += partial_sums[lane * model.bearing_lanes + part].x;
+        }
+        let now = value_at(actuator, step);
+        actuator_values[lane] = vec3f(now, value_at(actuator, step + 1u), actuator.stiffness * max(now - mean, 0.0));
+    }
+    // The members' displacements have been read, and may now change.
+    storageBarrier();
+    workgroupBarrier();
+}
+
+// A probe during a step.
+struct Motion {
+    displacement: vec3f,
+    inverse_mass: f32,
+    previous_velocity: vec3f,
+    velocity: vec3f,
+}
+
+// Applies one load to a probe. Gives the force that counts as the load's, and the work that it does.
+fn apply(load: Term, motion: ptr<function, Motion>) -> vec4f {
+    let actuator = model.actuators[load.owner];
     let along = actuator.direction;
-    let moved_by = displacement_of(particle);
-    var push = vec3f(0.0);
-    var distance = next - now;
-    if actuator.action == BEARING {
-        push = along * (member.values.x * actuator.stiffness * max(now - mean, 0.0));
-    } else if actuator.action == ROLLER {
+    let now = actuator_values[load.owner].x;
+    let next = actuator_values[load.owner].y;
+    let response = kick * motion.inverse_mass;
+
+    var push = along * (load.scalar * select(now, actuator_values[load.owner].z, actuator.action == BEARING));
+    var inertia = vec3f();
+    if actuator.action == ROLLER {
         // The overlap is tiny beside the radius, so it comes from the change in the squared distance.
-        let moved = moved_by.xy - along.xy * now;
-        let lever = member.values.xy + moved;
-        let excess = member.values.z + dot(moved, lever + member.values.xy);
+        let moved = motion.displacement.xy - along.xy * now;
+        let lever = load.vector.xy + moved;
+        let excess = load.scalar + dot(moved, lever + load.vector.xy);
         let overlap = max(-excess, 0.0) / (actuator.reach + length(lever));
         push = vec3f(normalize(lever) * (actuator.stiffness * overlap), 0.0);
-    } else {
-        let velocity = velocity_of(particle);
-        let response = kick * velocity.w;
-        let before = dot(along, velocity.xyz);
-        let free = samples[sample].keep * before + response * dot(along, force_on(particle));
-        let needed = (next - dot(along, moved_by)) / samples[sample].time_step;
-        let force = select((needed - free) / response, member.values.x * now, actuator.action == FORCE);
-        push = along * force;
-        distance = 0.5 * kick * (before + free + response * force);
+    } else if actuator.action == CONSTRAINT {
+        let needed = (next - dot(along, motion.displacement)) / schedule.time_step;
+        push = along * ((needed - dot(along, motion.velocity)) / response);
+        if actuator.driven == 0u {
+            // What it takes to bring the held particle itself up to speed is no load on the body.
+            inertia = along * ((needed - schedule.keep * dot(along, motion.previous_velocity)) / response);
+        }
     }
-    set_force(particle, force_on(particle) + push);
-    return dot(push, along) * vec2f(1.0, distance);
+    motion.velocity += response * push;
+
+    let is_contact = actuator.action == BEARING || actuator.action == ROLLER;
+    let travel = select(0.5 * kick * (motion.previous_velocity + motion.velocity), along * (next - now), is_contact);
+    return vec4f(push - inertia, dot(push, travel));
 }
 
-fn read_gauges(sample: u32) -> vec4f {
-    var readings = vec4f(0.0);
-    for (var gauge = 0u; gauge < 4u; gauge++) {
-        for (var index = 0u; index < model.gauge_term_count[gauge]; index++) {
-            let term = entries[model.first_gauge_term[gauge] + index];
-            readings[gauge] += dot(term.values, displacement_of(sample * CELL_COUNT + term.cell));
-        }
+// Moves a probe under its bonds, those of its ghosts and its loads. Gives its kinetic energy.
+fn move_probe(index: u32) -> f32 {
+    let cell = probes[index].cell;
+    let particle = slot * model.cell_count + cell;
+    var force = force_in(cell);
+    for (var at = probes[index].first_link; at < probes[index].first_load; at++) {
+        let link = terms[at];
+        force += link.scalar * (force_in(link.cell) * probes[link.owner].reflection);
     }
-    return readings;
+    let inverse_mass = probes[index].inverse_mass;
+    let previous = in_space(velocities[particle]);
+    let free = schedule.keep * previous + kick * inverse_mass * force;
+    var motion = Motion(displacement_in(cell), inverse_mass, previous, free);
+    for (var at = probes[index].first_load; at < probes[index].end; at++) {
+        let load = terms[at];
+        var reading = vec4f(dot(load.vector, motion.displacement), 0.0, 0.0, 0.0);
+        if load.owner < model.actuator_count {
+            reading = apply(load, &motion);
+        }
+        sums[tally_at(load.tally)] += reading;
+    }
+    velocities[particle] = from_space(motion.velocity);
+    states[particle].displacement = from_space(motion.displacement + schedule.time_step * motion.velocity);
+    return 0.5 * dot(motion.velocity, motion.velocity) / inverse_mass;
 }
 
-fn end_window(sample: u32, steps: u32, kinetic_energy: f32) {
-    let state = &samples[sample];
-    let count = f32(state.window_steps);
-    let index = steps / state.window_steps - 1u;
-    let load = state.sums.load / count;
-    state.work += state.sums.work;
-    state.most_work = max(state.most_work, state.work);
-    state.records[index % RECORD_COUNT] = Record(state.sums.gauges / count, load, state.sums.displacement / count, state.work);
-    state.sums = Record();
-    if abs(load) > abs(state.peak_load) {
-        state.peak_load = load;
-        state.peak_record = index;
+// Puts a ghost where its sources and the actuators have moved it, and tallies the force that holds it there.
+fn place_ghost(index: u32) {
+    let ghost = probes[index];
+    var image = vec3f();
+    for (var at = ghost.first_link; at < ghost.first_load; at++) {
+        image += terms[at].scalar * displacement_in(terms[at].cell);
     }
-    // An instability shows here long before any value overflows. The host checks the records for NaN as well.
-    if kinetic_energy > model.energy_margin * state.most_work || kinetic_energy > 1e20 {
-        state.status = UNSTABLE;
-    } else if state.stop_load > 0.0 && load < state.stop_load * state.peak_load && steps >= state.earliest_step {
-        state.status = FINISHED;
-    } else if steps >= state.last_step {
-        state.status = select(FINISHED, UNPEAKED, state.stop_load > 0.0);
+    var displacement = ghost.reflection * image;
+    for (var at = ghost.first_load; at < ghost.end; at++) {
+        let drive = terms[at];
+        let values = actuator_values[drive.owner];
+        let holding_force = -dot(drive.vector, force_in(ghost.cell));
+        displacement += drive.vector * values.y;
+        let direction = model.actuators[drive.owner].direction;
+        sums[tally_at(drive.tally)] += holding_force * vec4f(direction, values.y - values.x);
     }
+    states[slot * model.cell_count + ghost.cell].displacement = from_space(displacement);
 }
 
-@compute @workgroup_size(GROUP_SIZE)
-fn loads(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let sample = group.x;
-    let first = sample * CELL_COUNT;
-    // One lane reads what another will write. The top bits say whether the sample runs, and whether a window ends.
-    if lane == 0u {
-        let running = samples[sample].status == RUNNING;
-        let ends = (samples[sample].step + 1u) % max(samples[sample].window_steps, 1u) == 0u;
-        shared_step = samples[sample].step | select(0u, 1u << 31u, running) | select(0u, 1u << 30u, ends);
-        samples[sample].pending = vec3f(0.0);
-    }
-    let flagged = workgroupUniformLoad(&shared_step);
-    if flagged < 1u << 31u {
-        return;
-    }
-    let step = flagged & ((1u << 30u) - 1u);
-    let kick = select(samples[sample].kick, samples[sample].first_kick, step == 0u);
-
-    var readings = Record();
-    for (var index = 0u; index < model.actuator_count; index++) {
-        let actuator = model.actuators[index];
-        var mean = 0.0;
-        if actuator.action == BEARING || actuator.action == FORCE {
-            for (var at = lane; at < actuator.member_count; at += GROUP_SIZE) {
-                let member = entries[actuator.first_member + at];
-                mean += member.values.x * dot(actuator.direction, displacement_of(first + member.cell));
-            }
-            mean = total(lane, vec2f(mean, 0.0), actuator.member_count).x;
-        }
-        let now = path(sample, actuator, step);
-        let next = path(sample, actuator, step + 1u);
-        var applied = vec2f(0.0);
-        for (var at = lane; at < actuator.member_count; at += GROUP_SIZE) {
-            applied += apply(sample, actuator, entries[actuator.first_member + at], now, next, mean, kick);
-        }
-        // Another actuator may load the same particle from another lane.
-        storageBarrier();
-        applied = total(lane, applied, actuator.member_count);
-        readings.load += select(0.0, applied.x, actuator.measured != 0u);
-        readings.work += applied.y;
-        if index == model.lead_actuator {
-            readings.displacement = select(now, mean, actuator.action == FORCE);
-        }
-    }
-
-    let ends_window = (flagged & (1u << 30u)) != 0u;
+// Takes the probes and the ghosts through one step. Gives the kinetic energy of this lane's probes.
+fn apply_loads(lane: u32, step: u32) -> f32 {
+    evaluate_actuators(lane, step);
     var kinetic_energy = 0.0;
-    if ends_window {
-        let stride = GROUP_SIZE * (1u + CELL_COUNT / (GROUP_SIZE * MOST_TURNS));
-        for (var cell = lane; cell < CELL_COUNT; cell += stride) {
-            let velocity = velocity_of(first + cell);
-            kinetic_energy += 0.5 * dot(velocity.xyz, velocity.xyz) / velocity.w;
-        }
-        kinetic_energy = total(lane, vec2f(kinetic_energy, 0.0), GROUP_SIZE).x;
+    for (var index = lane; index < model.first_ghost; index += LANES) {
+        kinetic_energy += move_probe(index);
+    }
+    storageBarrier();
+    for (var index = model.first_ghost + lane; index < model.probe_count; index += LANES) {
+        place_ghost(index);
     }
     if lane == 0u {
-        let sums = samples[sample].sums;
-        samples[sample].sums = Record(
-            sums.gauges + read_gauges(sample),
-            sums.load + readings.load,
-            sums.displacement + readings.displacement,
-            sums.work + readings.work,
-        );
-        samples[sample].step = step + 1u;
-        samples[sample].pending = vec3f(samples[sample].keep, kick, samples[sample].time_step);
-        if ends_window {
-            end_window(sample, step + 1u, kinetic_energy);
+        atomicAdd(&counters[slot].steps, 1u);
+        if COHESIVE && atomicExchange(&counters[slot].crushed_particles, 0u) >= max(model.crushing_zone, 1u) {
+            atomicStore(&counters[slot].crushed, 1u);
         }
-        if atomicLoad(&samples[sample].softened_count) > model.softened_capacity {
-            samples[sample].status = OVERFLOWED;
+    }
+    return kinetic_energy;
+}
+
+// Writes the record of a window: the sum of each channel, and then the kinetic energy, and whether the body is cracked,
+// is crushed, or has overflowed `histories`. From the records the host finds the peak and the sample's end.
+fn end_window(lane: u32, step: u32, energy_of_probes: f32) {
+    let record = (slot * RECORD_COUNT + step / schedule.window_steps % RECORD_COUNT) * (model.channel_count + 1u);
+    storageBarrier();
+    for (var channel = 0u; channel < model.channel_count; channel++) {
+        var sum = vec4f();
+        let end = model.channel_starts[channel + 1u].x;
+        for (var tally = model.channel_starts[channel].x + lane; tally < end; tally += LANES) {
+            sum += sums[tally_at(tally)];
+            sums[tally_at(tally)] = vec4f();
         }
+        sum = workgroup_sum(lane, sum);
+        if lane == 0u {
+            sums[record + channel] = sum;
+        }
+    }
+    // The other particles' energy is one step old, which is enough to see an instability.
+    var energy = vec4f(energy_of_probes);
+    for (var moving_group = lane; moving_group < model.moving_groups; moving_group += LANES) {
+        energy += sums[energy_at(moving_group, step + 1u)];
+    }
+    energy = workgroup_sum(lane, energy);
+    if lane == 0u {
+        let softened = atomicLoad(&counters[slot].softened);
+        let cracked = select(softened, atomicLoad(&counters[slot].cracked), COHESIVE) > 0u;
+        let overflowed = softened > model.history_capacity;
+        let crushed = atomicLoad(&counters[slot].crushed);
+        sums[record + model.channel_count] = vec4f(energy.x, f32(cracked), f32(crushed), f32(overflowed));
     }
 }

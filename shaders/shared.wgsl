@@ -1,34 +1,58 @@
-// What the three kernels share. Each struct has a twin of the same name in src/backend/gpu/layout.rs.
+// The constants and structs that all kernels share. Each struct has a twin of the same name in
+// src/backend/gpu/layout.rs. `Vector` and `Tensor` come from plane.wgsl or solid.wgsl.
+//
 // Lengths are in spacings, times in stable steps, masses in particle masses and moduli in the mean modulus.
+// A slot holds one sample. A particle buffer has an entry for every cell of the grid, for one slot after another.
 
-override DIMENSION: u32;
-override COLUMNS: u32;
-override ROWS: i32;
-override CELL_COUNT: u32;
-override STRIP_ROWS: u32;
 override STENCIL_COUNT: u32;
-override SURFACE_CORRECTION: bool;
-override WORD_COUNT: u32 = (STENCIL_COUNT + 31u) / 32u;
+override COHESIVE: bool;
+// A workgroup covers a tile of cells. Its bonds end within a halo of this many cells around the tile.
+override TILE_X: u32;
+override TILE_Y: u32;
+override TILE_Z: u32;
+override HALO: u32;
 
-const GROUP_SIZE = 64u;
-const BAND_ROWS = 4u;
 const RECORD_COUNT = 16u;
 
-const RUNNING = 1u;
-const FINISHED = 2u;
-const UNSTABLE = 3u;
-const UNPEAKED = 4u;
-// A sample has more softened particles than its share of `softened` holds.
-const OVERFLOWED = 5u;
-
+// The actions of an actuator.
 const BEARING = 0u;
 const ROLLER = 1u;
 const FORCE = 2u;
 const CONSTRAINT = 3u;
 
+// How far a particle is on its way to cracking, under the cohesive law.
+const FAR_FROM_CRACKING = 0u;
+const NEAR_CRACKING = 1u;
+const CRACKED = 2u;
+
+// A particle with this threshold takes the whole bond law at every step.
+const ALWAYS = -1.0;
+
+// The constants of material/law.rs and mechanics/cohesive.rs.
+struct Law {
+    // The intercept and slope of the softening curve before its kink, and then after it.
+    lines: vec4f,
+    weight: f32,
+    cubic: f32,
+    decay: f32,
+    kink: f32,
+    area: f32,
+    brittle: u32,
+    counts_elastic: u32,
+    near_cracking: f32,
+    least_onset: f32,
+    along_crack: f32,
+    least_cosine: f32,
+    least_span: f32,
+    // The lattice's elastic constants, over E.
+    c11: f32,
+    c12: f32,
+}
+
 struct Actuator {
     direction: vec3f,
     action: u32,
+    // In `terms`: the members of a bearing, and the pieces of the path.
     first_member: u32,
     member_count: u32,
     first_piece: u32,
@@ -36,170 +60,159 @@ struct Actuator {
     stiffness: f32,
     reach: f32,
     driven: u32,
-    measured: u32,
+    preload: u32,
 }
 
 struct Model {
-    // Invocations in one row of a two-dimensional dispatch.
-    row_length: u32,
-    // Particles of one sample that `softened` has room for.
-    softened_capacity: u32,
+    cell_counts: vec3u,
+    cell_count: u32,
+    tile_counts: vec3u,
+    tile_count: u32,
+    // The workgroups in one row of a dispatch. A sample that needs more takes several rows.
+    row_groups: u32,
+    // How many particles of one sample `histories` has room for.
+    history_capacity: u32,
+    crushing_zone: u32,
     actuator_count: u32,
-    lead_actuator: u32,
-    brittle: u32,
-    counts_elastic: u32,
-    area: f32,
-    weight: f32,
-    decay: f32,
-    kink: f32,
-    energy_margin: f32,
-    // Intercept and slope before the kink, then after it.
-    lines: vec4f,
-    first_gauge_term: vec4u,
-    gauge_term_count: vec4u,
-    // A bond's `stiffness` in the default stencil, by its squared length.
-    default_stiffness: array<vec4f, 3>,
-    actuators: array<Actuator, 48>,
+    // How many invocations share the sum over one bearing's members.
+    bearing_lanes: u32,
+    // The probes are the particles that are loaded, read or mirrored. The ghosts follow them.
+    first_ghost: u32,
+    probe_count: u32,
+    // A channel is one reading of a record: the force of an actuator, or the value of a gauge.
+    channel_count: u32,
+    // In `sums`: where the first slot's tallies start, and how many each slot has.
+    first_tally: u32,
+    tally_count: u32,
+    // The workgroups of `integrate` that move the particles of one sample.
+    moving_groups: u32,
+    law: Law,
+    actuators: array<Actuator, 64>,
+    // In `x`, the first tally of each channel, and then the end of the last.
+    channel_starts: array<vec4u, 70>,
 }
 
+// One offset of the stencil.
 struct Bond {
     xi: vec3f,
     inverse_square: f32,
-    // Times the sum of two moduli, s / (1 + s) and the deformed bond, this is the force.
-    stiffness: f32,
-    // A step in rows counts on through the layers.
-    column_step: i32,
-    row_step: i32,
+    // From a particle's cell to that of the bond's far end.
+    cell_step: i32,
 }
 
-// A member of an actuator (a weight; or, under a roller, its lever and |lever|^2 - reach^2), a term of a gauge (a
-// direction), or a piece of a path (three coefficients and a start).
-struct Entry {
-    values: vec3f,
-    cell: u32,
-    start: f32,
-}
-
-// All that a bond reads of its far end: one texel.
-struct State {
-    displacement: vec3f,
-    modulus: f32,
-}
-
-struct Material {
-    strength: f32,
-    // G_F over gamma.
-    toughness: f32,
-}
-
-// What a particle needs at every step to know whether its bonds are intact.
-struct DamageState {
-    // No bond of the particle softens below this e.
-    threshold: f32,
-    // 1 more than its place in `softened`, or 0 while it has none.
-    place: u32,
-}
-
-struct Record {
-    gauges: vec4f,
-    load: f32,
-    displacement: f32,
-    work: f32,
-}
-
-struct Sample {
-    sums: Record,
-    records: array<Record, RECORD_COUNT>,
-    // The step that `loads` has just prepared: v = x v + y a, then u = u + z v. All are 0 if it prepared none.
-    pending: vec3f,
-    status: u32,
-    step: u32,
-    softened_count: atomic<u32>,
+// The time steps and the drive of the sample in one slot.
+struct Schedule {
+    running: u32,
+    // The step at which this submission starts.
+    first_step: u32,
+    window_steps: u32,
+    onset_steps: u32,
     time_step: f32,
     keep: f32,
     kick: f32,
     first_kick: f32,
     speed: f32,
     ramp_time: f32,
-    // 0 when only `last_step` ends the sample.
-    stop_load: f32,
-    window_steps: u32,
-    earliest_step: u32,
-    last_step: u32,
-    peak_load: f32,
-    peak_record: u32,
-    work: f32,
-    most_work: f32,
+    delay: f32,
+    padding: u32,
+}
+
+// All that an intact bond reads of its far end.
+struct State {
+    displacement: Vector,
+    modulus: f32,
+}
+
+struct Particle {
+    // No bond of the particle softens while its e is below this.
+    threshold: f32,
+    // 1 more than its place in `histories`, or 0 while none of its bonds has softened.
+    place: u32,
+    family: u32,
+}
+
+struct Material {
+    strength: f32,
+    // G_F over the spacing under the cohesive law, and over gamma under the others.
+    toughness: f32,
+    compressive_strength: f32,
+    // It is neither a ghost nor an empty cell.
+    in_body: u32,
+}
+
+// The strain at which a particle will crack, and the normal of that crack.
+struct Onset {
+    strain: Tensor,
+    normal: Vector,
+    stage: u32,
+}
+
+struct Counters {
+    steps: atomic<u32>,
+    // The particles that have a softened bond.
+    softened: atomic<u32>,
+    // Whether a particle has cracked, under the cohesive law.
+    cracked: atomic<u32>,
+    // The particles at their compressive strength at the last update, and whether they ever filled a zone.
+    crushed_particles: atomic<u32>,
+    crushed: atomic<u32>,
+}
+
+// A particle or a ghost that the load controller moves.
+struct Probe {
+    // A ghost's displacement is this times the weighted sum of its sources'.
+    reflection: mat3x3f,
+    cell: u32,
+    inverse_mass: f32,
+    // In `terms`: its links, which lead from a ghost to its sources and back, and then the loads and gauges on it.
+    first_link: u32,
+    first_load: u32,
+    end: u32,
+}
+
+// A link between a ghost and a source, a load or a gauge on a probe, a member of a bearing, or a piece of a path.
+struct Term {
+    // A gauge's direction, a ghost's motion for a unit of an actuator's, a lever under a roller, or a polynomial.
+    vector: vec3f,
+    // A weight, |lever|^2 - reach^2 under a roller, or the time at which a piece starts.
+    scalar: f32,
+    cell: u32,
+    // The ghost of a link, or the channel of a load or a gauge.
+    owner: u32,
+    // Where a load or a gauge adds up its readings over a window.
+    tally: u32,
 }
 
 @group(0) @binding(0) var<uniform> model: Model;
 @group(0) @binding(1) var<uniform> stencil: array<Bond, 1280>;
-// Planes of `CELL_COUNT` words: the neighbourhood's neighbourhood_volume, then the neighbour list as bits.
-@group(0) @binding(2) var<storage, read> body: array<u32>;
-@group(0) @binding(3) var<storage, read> entries: array<Entry>;
-// These two hold each cell of each sample.
-@group(0) @binding(4) var<storage, read> materials: array<Material>;
-@group(0) @binding(5) var<storage, read_write> damage_states: array<DamageState>;
-// These two hold two planes for each sample, so that 2D moves few bytes for z: (x, y), then z and a second value. That of
-// a velocity is the inverse mass.
-@group(0) @binding(6) var<storage, read_write> velocities: array<vec2f>;
-@group(0) @binding(7) var<storage, read_write> forces: array<vec2f>;
-@group(0) @binding(8) var<storage, read_write> samples: array<Sample>;
-// For each particle that has a softened bond: a bit for each such bond, then every bond's largest stretch.
-@group(0) @binding(9) var<storage, read_write> softened: array<u32>;
-// The states after the step, laid out by src/backend/gpu/states.rs. `read_texel` gives those before it.
-@group(0) @binding(11) var next_states: texture_storage_2d<rgba32float, write>;
+@group(0) @binding(2) var<uniform> schedules: array<Schedule, 1024>;
+// In `x`, how many steps of this submission came before the present one.
+@group(0) @binding(3) var<uniform> tick: vec4u;
 
-// A site is a particle's column, and its row among those of all layers and samples.
-fn particle_at(site: vec2u) -> u32 {
-    return site.x + COLUMNS * site.y;
+// A dispatch's z is the slot. Its x and y count the workgroups of one sample.
+fn group_in_sample(group: vec3u) -> u32 {
+    return group.x + group.y * model.row_groups;
 }
 
-// Invocations fill bands of rows column by column. A workgroup then covers a tile, whose bonds share their far ends,
-// and no lane is lost at the end of a row.
-fn site_of_invocation(id: vec3u) -> vec2u {
-    let index = id.x + id.y * model.row_length;
-    let across = index / BAND_ROWS;
-    return vec2u(across % COLUMNS, across / COLUMNS * BAND_ROWS + index % BAND_ROWS);
+// The coordinates of a tile's first cell.
+fn tile_origin(tile: u32) -> vec3u {
+    let row = tile / model.tile_counts.x;
+    let layer = select(0u, row / model.tile_counts.y, DIMENSION == 3u);
+    return vec3u(tile - row * model.tile_counts.x, row - layer * model.tile_counts.y, layer)
+        * vec3u(TILE_X, TILE_Y, TILE_Z);
 }
 
-fn texel(site: vec2u) -> vec2u {
-    return vec2u(site.x + COLUMNS * (site.y / STRIP_ROWS), site.y % STRIP_ROWS);
+fn cell_at(coordinates: vec3u) -> u32 {
+    return coordinates.x + model.cell_counts.x * (coordinates.y + model.cell_counts.y * coordinates.z);
 }
 
-fn state_at(site: vec2u) -> State {
-    let state = read_texel(texel(site));
-    return State(vec3f(state.xy, select(0.0, state.z, DIMENSION == 3u)), state.w);
+// (1 + s)^2 - 1 for a bond whose ends have moved apart by eta. Lengths are never subtracted, as that would drown a
+// small stretch in f32.
+fn squared_stretch(xi: Vector, eta: Vector, inverse_square: f32) -> f32 {
+    return dot(eta, 2.0 * xi + eta) * inverse_square;
 }
 
-fn displacement_of(particle: u32) -> vec3f {
-    return state_at(vec2u(particle % COLUMNS, particle / COLUMNS)).displacement;
-}
-
-fn in_plane(plane: u32, particle: u32) -> u32 {
-    return particle + (particle / CELL_COUNT + plane) * CELL_COUNT;
-}
-
-// Its w is the inverse mass.
-fn velocity_of(particle: u32) -> vec4f {
-    let xy = velocities[in_plane(0u, particle)];
-    if DIMENSION == 3u {
-        return vec4f(xy, velocities[in_plane(1u, particle)]);
-    }
-    return vec4f(xy, 0.0, velocities[in_plane(1u, particle)].y);
-}
-
-fn force_on(particle: u32) -> vec3f {
-    let xy = forces[in_plane(0u, particle)];
-    if DIMENSION == 3u {
-        return vec3f(xy, forces[in_plane(1u, particle)].x);
-    }
-    return vec3f(xy, 0.0);
-}
-
-fn set_force(particle: u32, force: vec3f) {
-    forces[in_plane(0u, particle)] = force.xy;
-    if DIMENSION == 3u {
-        forces[in_plane(1u, particle)] = vec2f(force.z, 0.0);
-    }
+// Where a family's weights start in `weights`, which holds four in each entry.
+fn first_weight(family: u32) -> u32 {
+    return family * ((STENCIL_COUNT + 3u) / 4u);
 }

@@ -2,9 +2,11 @@
 
 use crate::support::*;
 use libtest_mimic::Trial;
+use serde_json::{Value, json};
 
-const TINY: &str = "configs/quickstart.json --set loading.speed=60mm/s --set estimator.min_level=0 --set estimator.max_level=0 \
-    --set estimator.sampling_tolerance=50% --set estimator.warmup_samples=6 --set estimator.speed_check_samples=0";
+const TINY: &str = "configs/quickstart.json --set loading.speed=60mm/s --set estimator.min_level=0 \
+    --set estimator.max_level=0 --set estimator.sampling_tolerance=50% --set estimator.warmup_samples=6 \
+    --set estimator.speed_check_samples=0";
 
 pub fn trials() -> Vec<Trial> {
     crate::trials![
@@ -17,7 +19,8 @@ pub fn trials() -> Vec<Trial> {
 pub fn gpu_trials() -> Vec<Trial> {
     crate::trials![
         device_faults_and_small_limits_change_no_digit,
-        rows_that_cross_a_texture_s_edge_change_no_digit,
+        a_model_that_is_too_large_gets_its_size_and_a_remedy,
+        the_kernels_pass_synchronisation_validation,
         a_device_that_keeps_failing_is_given_up,
         the_gpu_sees_a_blow_up
     ]
@@ -45,7 +48,14 @@ fn a_sample_that_blows_up_is_redone_or_named() {
 }
 
 fn the_gpu_sees_a_blow_up() {
-    blows_up("gpu");
+    let sandbox = Sandbox::new();
+    let line = format!("{} --set model.law=exponential --set loading.speed=40mm/s", small_study(&sandbox, "explicit"));
+    let redone = json(&mut with_faults(&sandbox, "unstable_tries=1", &line));
+    let on_reference = line.replace("--backend gpu", "--backend reference --out plain");
+    let expected = json(&mut with_faults(&sandbox, "unstable_tries=1", &on_reference));
+    assert_near(&redone["mean"], number(&expected["mean"]), 0.002);
+    assert_eq!((&redone["redone_simulations"], &redone["levels"][0]["samples"]), (&5.into(), &5.into()));
+    fails(&mut with_faults(&sandbox, "unstable_tries=9", &format!("{line} --out failed")), 1, "of level 0 blew up");
 }
 
 fn a_sample_with_no_peak_is_named_and_not_dropped() {
@@ -77,46 +87,77 @@ fn a_full_disk_loses_nothing() {
     assert_eq!(digits(sandbox.json(&line)), expected);
 }
 
+/// Writes a study of a few small samples under the cohesive law, which needs all of a solver's kernels. Gives the
+/// command that runs it on a GPU.
+fn small_study(sandbox: &Sandbox, solver: &str) -> &'static str {
+    let estimator = json!({
+        "min_level": 0, "max_level": 0, "sampling_tolerance": "50 %", "warmup_samples": 5, "speed_check_samples": 0,
+    });
+    let loading = json!({ "speed": "100 mm/s", "solver": solver });
+    let changes = json!({ "model": { "law": "cohesive" }, "loading": loading, "estimator": estimator });
+    sandbox.write("small.json", crate::backends::config(&changes));
+    "run small.json --backend gpu"
+}
+
 fn device_faults_and_small_limits_change_no_digit() {
-    let (sandbox, line) = (Sandbox::new(), format!("run {TINY} --backend gpu"));
-    let expected = digits(sandbox.json(&line));
+    let sandbox = Sandbox::new();
+    let line = small_study(&sandbox, "explicit");
+    let expected = digits(sandbox.json(line));
     let faults = [
         ("gpu_destroy=9", true),
         ("gpu_drop=9", true),
-        ("gpu_memory=100000", true),
-        ("gpu_binding=90000", false),
-        ("gpu_groups=7", false),
-        ("gpu_sampled=1", false),
+        ("gpu_lost_in_wait=9", true),
+        ("gpu_hang=9", true),
+        ("gpu_memory=70000", true),
+        ("gpu_binding=70000", false),
+        ("gpu_groups=2", false),
+        ("gpu_checked=1", false),
     ];
     for (fault, noted) in faults {
-        let result = json(&mut with_faults(&sandbox, fault, &format!("{line} --out {fault}")));
+        let output = with_faults(&sandbox, fault, &format!("{line} --out {fault} --json")).output().unwrap();
+        let errors = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success() && !errors.contains("panicked"), "{fault}: {errors}");
+        let result: Value = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(result["warnings"].to_string().contains("redone in a smaller batch"), noted, "{fault}");
         assert_eq!(digits(result), expected, "{fault}");
     }
-    fails(&mut with_faults(&sandbox, "gpu_binding=2000", &format!("{line} --out tight")), 1, "too large for");
 }
 
-fn rows_that_cross_a_texture_s_edge_change_no_digit() {
-    // 14 columns and 40 rows: a texture of 64 holds six samples in four strips, and one of 32 holds one sample in two.
-    let tall = "--set specimen.length=140mm --set specimen.span=100mm --set specimen.depth=400mm --backend gpu";
+fn a_model_that_is_too_large_gets_its_size_and_a_remedy() {
     let sandbox = Sandbox::new();
-    for (command, side) in [("run", 64), ("simulate", 32)] {
-        let line = format!("{command} {TINY} {tall}");
-        let wrapped =
-            json(&mut with_faults(&sandbox, &format!("gpu_texture={side}"), &format!("{line} --out wrapped")));
-        assert_eq!(digits(wrapped), digits(sandbox.json(&line)), "{command}");
+    let line = small_study(&sandbox, "explicit");
+    for (fault, cause) in [
+        ("gpu_binding=2000", "and the adapter allows 0.002"),
+        ("gpu_binding=12000", "has damage at more than the 35 particles"),
+        ("gpu_groups=1", "needs 2 workgroups, and the adapter allows 1"),
+    ] {
+        let message = fails(&mut with_faults(&sandbox, fault, line), 1, cause);
+        assert!(message.contains("one sample of 96 cells") && message.contains("Use --backend cpu"), "{message}");
     }
-    fails(
-        &mut with_faults(&sandbox, "gpu_texture=16", &format!("simulate {TINY} {tall}")),
-        1,
-        "does not fit in a texture",
-    );
+}
+
+/// Lavapipe runs one dispatch after another, so only the Khronos layer can show that a barrier is missing.
+fn the_kernels_pass_synchronisation_validation() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.perimc(small_study(&sandbox, "explicit"));
+    command.envs([
+        ("WGPU_BACKEND", "vulkan"),
+        ("VK_LOADER_DEBUG", "layer"),
+        ("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation"),
+        ("VK_LAYER_ENABLES", "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT"),
+    ]);
+    let output = command.output().unwrap();
+    let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    let is_active = |line: &str| line.contains("Insert") && line.contains("VK_LAYER_KHRONOS_validation");
+    assert!(printed.lines().any(is_active), "install the Khronos layer; Debian calls it vulkan-validationlayers");
+    assert!(output.status.success() && !printed.contains("SYNC-") && !printed.contains("VUID-"), "{printed}");
 }
 
 fn a_device_that_keeps_failing_is_given_up() {
-    let (sandbox, faults) = (Sandbox::new(), "gpu_destroy_from=5,gpu_pretend_hardware=1");
-    fails(&mut with_faults(&sandbox, faults, &format!("run {TINY} --backend gpu")), 1, "Use --backend cpu");
-    let moved = json(&mut with_faults(&sandbox, faults, &format!("run {TINY}")));
+    let sandbox = Sandbox::new();
+    let faults = "gpu_destroy_from=5,gpu_pretend_hardware=1,gpu_pretend_rate=1000000";
+    fails(&mut with_faults(&sandbox, faults, small_study(&sandbox, "explicit")), 1, "Use --backend cpu");
+    let moved = json(&mut with_faults(&sandbox, faults, "run small.json"));
     assert!(moved["backend"] == "cpu" && moved["warnings"].to_string().contains("moved to the cpu back end"));
-    assert_eq!(moved["mean"], sandbox.json(&format!("run {TINY} --backend cpu --out fresh"))["mean"]);
+    assert_eq!(moved["mean"], sandbox.json("run small.json --backend cpu --out fresh")["mean"]);
 }

@@ -1,20 +1,25 @@
-//! Finds the GPU adapters of this machine, and says what their limits are.
+//! This module finds the GPU adapters of the machine, and says what their limits are.
 
 use crate::error::{Result, refuse};
 use crate::faults;
 
-pub const NO_ADAPTER: &str = "no GPU adapter was found. Install your GPU's Vulkan driver; for a software adapter on Debian \
-    or Ubuntu, run `apt-get install mesa-vulkan-drivers libvulkan1`. In an NVIDIA container, set \
-    NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics and install libvulkan1, libxext6 and libegl1. Or use --backend cpu";
+pub const NO_ADAPTER: &str = "no GPU adapter was found. Install your GPU's Vulkan driver; for a software adapter on \
+    Debian or Ubuntu, run `apt-get install mesa-vulkan-drivers libvulkan1`. Start an NVIDIA container with \
+    --runtime=nvidia, set NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics, and install libvulkan1, libxext6 and \
+    libegl1 in it. Under WSL 2, run the Windows build. Or use --backend cpu";
 
 /// No binding is made larger than this: some drivers fail just under 2 GiB whatever they report.
 const LARGEST_BINDING: u64 = 1 << 30;
 
 #[derive(Clone)]
-pub struct Adapter(pub(super) wgpu::Adapter);
+pub struct Adapter {
+    pub(super) raw: wgpu::Adapter,
+    /// Its number among the machine's adapters of the same name.
+    ordinal: usize,
+}
 
 impl Adapter {
-    /// Discrete GPUs first, software last. A GPU that two APIs reach is listed once.
+    /// Lists discrete GPUs first and software last. A GPU that two APIs reach is listed once.
     pub fn all() -> Vec<Self> {
         let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
         let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::PRIMARY));
@@ -24,14 +29,21 @@ impl Adapter {
             let first = infos.iter().find(|other| (other.vendor, other.device) == (info.vendor, info.device));
             first.is_none_or(|first| first.backend == info.backend)
         });
-        let mut all: Vec<Self> = found.into_iter().map(Self).collect();
-        all.sort_by_key(|adapter| {
-            (adapter.is_software(), adapter.0.get_info().device_type != wgpu::DeviceType::DiscreteGpu)
-        });
+        let mut all: Vec<Self> = Vec::new();
+        for raw in found {
+            let ordinal = all.iter().filter(|earlier| earlier.name() == raw.get_info().name).count();
+            all.push(Self { raw, ordinal });
+        }
+        all.sort_by_key(|adapter| (adapter.is_software(), !adapter.is_discrete()));
         all
     }
 
-    /// By its number in [`Adapter::all`], or by a part of its name.
+    /// Enumerates the adapters afresh, and finds this one. On Direct3D an adapter dies with its device.
+    pub(super) fn find_again(&self) -> Option<Self> {
+        Self::all().into_iter().find(|other| other.name() == self.name() && other.ordinal == self.ordinal)
+    }
+
+    /// Finds an adapter by its number in [`Adapter::all`], or by a part of its name.
     pub fn named(name: &str) -> Result<Self> {
         let all = Self::all();
         let by_name = || all.iter().find(|adapter| adapter.name().to_lowercase().contains(&name.to_lowercase()));
@@ -43,41 +55,31 @@ impl Adapter {
     }
 
     pub fn name(&self) -> String {
-        self.0.get_info().name
+        self.raw.get_info().name
     }
 
     pub fn api(&self) -> String {
-        self.0.get_info().backend.to_string()
+        self.raw.get_info().backend.to_string()
     }
 
     pub fn is_software(&self) -> bool {
-        self.0.get_info().device_type == wgpu::DeviceType::Cpu && faults::injected("gpu_pretend_hardware").is_none()
+        self.raw.get_info().device_type == wgpu::DeviceType::Cpu && faults::injected("gpu_pretend_hardware").is_none()
     }
 
     pub fn is_discrete(&self) -> bool {
-        self.0.get_info().device_type == wgpu::DeviceType::DiscreteGpu
+        self.raw.get_info().device_type == wgpu::DeviceType::DiscreteGpu
     }
 
     /// The bytes in the largest storage binding.
     pub fn binding_limit(&self) -> u64 {
-        let limits = self.0.limits();
+        let limits = self.raw.limits();
         let own = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(LARGEST_BINDING);
         own.min(faults::injected("gpu_binding").unwrap_or(u64::MAX))
     }
 
-    /// Texels along one side of a texture. It is a power of two, so that the kernels divide by it with a shift.
-    pub fn texture_limit(&self) -> usize {
-        1 << faults::injected("gpu_texture").unwrap_or(self.0.limits().max_texture_dimension_2d.into()).max(1).ilog2()
-    }
-
-    /// Whether the kernels read the states through `shaders/states_sampled.wgsl`.
-    pub fn samples_states(&self) -> bool {
-        self.0.get_info().backend != wgpu::Backend::Vulkan || faults::injected("gpu_sampled").is_some()
-    }
-
-    /// Workgroups along one dimension of a dispatch.
+    /// The most workgroups along one dimension of a dispatch.
     pub fn group_limit(&self) -> u32 {
         faults::injected("gpu_groups")
-            .map_or(self.0.limits().max_compute_workgroups_per_dimension.min(65_535), |groups| groups as u32)
+            .map_or(self.raw.limits().max_compute_workgroups_per_dimension.min(65_535), |groups| groups as u32)
     }
 }

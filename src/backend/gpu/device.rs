@@ -5,9 +5,14 @@ use super::pipelines::Pipelines;
 use crate::error::{Error, Result};
 use crate::faults;
 use futures_intrusive::channel::shared::{OneshotReceiver, oneshot_channel};
+use std::cell::Cell;
+use std::panic;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 use std::time::Duration;
+
+/// A device that takes longer than this over one submission is taken as hung.
+const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
 /// Why work on the device stopped.
 pub enum Fault {
@@ -36,22 +41,30 @@ pub struct Device {
 /// A buffer on its way back to the host.
 pub struct Download {
     buffer: wgpu::Buffer,
+    /// How many submissions the process had made with this one, by which the tests name it.
+    number: u64,
     submission: Option<wgpu::SubmissionIndex>,
     mapped: OneshotReceiver<Result<(), wgpu::BufferAsyncError>>,
 }
 
 impl Device {
-    pub fn open(adapter: &Adapter) -> Result<Self, Fault> {
-        let wanted = wgpu::DeviceDescriptor { required_limits: adapter.0.limits(), ..Default::default() };
-        let (device, queue) =
-            pollster::block_on(adapter.0.request_device(&wanted)).map_err(|cause| Fault::Device(cause.to_string()))?;
+    pub fn open(adapter: Adapter) -> Result<Self, Fault> {
+        // Only the size of a buffer is raised, so that the kernels are held to the limits that every adapter has.
+        let required_limits = wgpu::Limits {
+            max_storage_buffer_binding_size: adapter.raw.limits().max_storage_buffer_binding_size,
+            max_buffer_size: adapter.raw.limits().max_buffer_size,
+            ..wgpu::Limits::default().or_worse_values_from(&adapter.raw.limits())
+        };
+        let request = adapter.raw.request_device(&wgpu::DeviceDescriptor { required_limits, ..Default::default() });
+        let (device, queue) = pollster::block_on(request).map_err(|cause| Fault::Device(cause.to_string()))?;
         let error = Arc::new(OnceLock::new());
-        let (raised, lost) = (error.clone(), error.clone());
+        let raised = error.clone();
+        let lost = error.clone();
         device.on_uncaptured_error(Arc::new(move |cause: wgpu::Error| drop(raised.set(cause.to_string()))));
         device.set_device_lost_callback(move |reason, message| {
             drop(lost.set(format!("the device was lost ({reason:?}) {message}")))
         });
-        Ok(Self { adapter: adapter.clone(), device, queue, pipelines: Pipelines::default(), error })
+        Ok(Self { adapter, device, queue, pipelines: Pipelines::default(), error })
     }
 
     pub fn check(&self) -> Result<(), Fault> {
@@ -88,7 +101,7 @@ impl Device {
         let (sender, mapped) = oneshot_channel();
         staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result)));
         self.check()?;
-        Ok(Download { buffer: staging, submission, mapped })
+        Ok(Download { buffer: staging, number: count, submission, mapped })
     }
 
     /// Gives the `bytes` that `fill` copies into a buffer.
@@ -97,8 +110,8 @@ impl Device {
         bytes: u64,
         fill: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
     ) -> Result<Vec<T>, Fault> {
-        let (encoder, staging) =
-            (self.device.create_command_encoder(&Default::default()), self.buffer(bytes, wgpu::BufferUsages::MAP_READ));
+        let encoder = self.device.create_command_encoder(&Default::default());
+        let staging = self.buffer(bytes, wgpu::BufferUsages::MAP_READ);
         Ok(self.receive(self.submit(encoder, staging, fill)?)?.0)
     }
 
@@ -106,11 +119,23 @@ impl Device {
     pub fn receive<T: bytemuck::Pod>(&self, download: Download) -> Result<(Vec<T>, wgpu::Buffer), Fault> {
         let failed =
             |cause: &dyn std::fmt::Display| self.check().err().unwrap_or_else(|| Fault::Device(cause.to_string()));
-        let wait =
-            wgpu::PollType::Wait { submission_index: download.submission, timeout: Some(Duration::from_secs(300)) };
+        let wait = || {
+            assert!(faults::injected("gpu_lost_in_wait") != Some(download.number), "the device is lost");
+            if faults::injected("gpu_hang") == Some(download.number) {
+                return Err(wgpu::PollError::Timeout);
+            }
+            self.device
+                .poll(wgpu::PollType::Wait { submission_index: download.submission, timeout: Some(LONGEST_WAIT) })
+        };
         // wgpu panics, and does not return, when a wait finds the device lost.
-        let polled = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.device.poll(wait)));
-        polled.map_err(|_| failed(&"the device was lost"))?.map_err(|cause| failed(&cause))?;
+        match catch_quietly(wait).ok_or_else(|| failed(&"the device was lost"))? {
+            Err(wgpu::PollError::Timeout) => {
+                // Dropping a queue waits until it is idle, with no time limit. So one that hangs is never dropped.
+                std::mem::forget(self.queue.clone());
+                return Err(failed(&format!("the device gave no answer for {} s", LONGEST_WAIT.as_secs())));
+            }
+            polled => polled.map_err(|cause| failed(&cause))?,
+        };
         self.check()?;
         let mapped =
             pollster::block_on(download.mapped.receive()).ok_or_else(|| failed(&"the read-back was dropped"))?;
@@ -120,4 +145,22 @@ impl Device {
         download.buffer.unmap();
         Ok((values, download.buffer))
     }
+}
+
+/// Gives `None` if `call` panics, and prints nothing of that. Every other panic is still reported as before.
+fn catch_quietly<T>(call: impl FnOnce() -> T) -> Option<T> {
+    thread_local!(static IS_QUIET: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |details| {
+            if !IS_QUIET.get() {
+                report(details);
+            }
+        }));
+    });
+    IS_QUIET.set(true);
+    let outcome = panic::catch_unwind(panic::AssertUnwindSafe(call));
+    IS_QUIET.set(false);
+    outcome.ok()
 }

@@ -1,19 +1,21 @@
-//! The twins of the structs in `shaders/shared.wgsl`, and how a model and a sample are packed into them.
+//! These structs go to the device. Each is the twin of the one of the same name in `shaders/shared.wgsl`, which says
+//! what its fields mean.
 
-use crate::grid::Point;
-use crate::mechanics::boundary::Action;
-use crate::mechanics::controller::ENERGY_MARGIN;
-use crate::mechanics::{self, Status};
+use crate::limits;
 use bytemuck::{Pod, Zeroable};
 
-pub const GROUP_SIZE: u32 = 64;
-pub const BAND_ROWS: usize = 4;
+/// How many of a sample's latest records the device keeps.
 pub const RECORD_COUNT: usize = 16;
 pub const STENCIL_CAPACITY: usize = 1280;
-pub const OVERFLOWED: u32 = 5;
-pub const STATE_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba32Float;
+pub const SLOT_CAPACITY: usize = 1024;
+/// A load has up to four actuators.
+const ACTUATOR_CAPACITY: usize = 4 * limits::LOADS;
+/// There is a channel for each actuator and gauge, and one for the displacement under a force.
+const CHANNEL_CAPACITY: usize = ACTUATOR_CAPACITY + limits::GAUGES + 1;
+/// The cells that one invocation of `integrate` moves.
+pub const CELLS_PER_LANE: usize = 4;
 
-/// Declares structs that go to the device, and lists their fields' offsets for the test that compares them with WGSL's.
+/// Declares the structs, and lists their fields' offsets for the test that compares them with WGSL's.
 macro_rules! twins {
     ($(struct $name:ident { $($field:ident: $kind:ty,)* })*) => {
         $(
@@ -23,12 +25,33 @@ macro_rules! twins {
         )*
 
         #[cfg(test)]
-        pub const TWINS: &[(&str, usize, &[(&str, usize)])] =
-            &[$((stringify!($name), size_of::<$name>(), &[$((stringify!($field), std::mem::offset_of!($name, $field)),)*]),)*];
+        pub const TWINS: &[(&str, usize, &[(&str, usize)])] = &[$((
+            stringify!($name),
+            size_of::<$name>(),
+            &[$((stringify!($field), std::mem::offset_of!($name, $field)),)*],
+        ),)*];
     };
 }
 
 twins! {
+    struct Law {
+        lines: [[f32; 2]; 2],
+        weight: f32,
+        cubic: f32,
+        decay: f32,
+        kink: f32,
+        area: f32,
+        brittle: u32,
+        counts_elastic: u32,
+        near_cracking: f32,
+        least_onset: f32,
+        along_crack: f32,
+        least_cosine: f32,
+        least_span: f32,
+        c11: f32,
+        c12: f32,
+        padding: [u32; 2],
+    }
     struct Actuator {
         direction: [f32; 3],
         action: u32,
@@ -39,229 +62,103 @@ twins! {
         stiffness: f32,
         reach: f32,
         driven: u32,
-        measured: u32,
+        preload: u32,
     }
     struct Model {
-        row_length: u32,
-        softened_capacity: u32,
+        cell_counts: [u32; 3],
+        cell_count: u32,
+        tile_counts: [u32; 3],
+        tile_count: u32,
+        row_groups: u32,
+        history_capacity: u32,
+        crushing_zone: u32,
         actuator_count: u32,
-        lead_actuator: u32,
-        brittle: u32,
-        counts_elastic: u32,
-        area: f32,
-        weight: f32,
-        decay: f32,
-        kink: f32,
-        energy_margin: f32,
+        bearing_lanes: u32,
+        first_ghost: u32,
+        probe_count: u32,
+        channel_count: u32,
+        first_tally: u32,
+        tally_count: u32,
+        moving_groups: u32,
         padding: u32,
-        lines: [[f32; 2]; 2],
-        first_gauge_term: [u32; 4],
-        gauge_term_count: [u32; 4],
-        default_stiffness: [f32; 12],
-        actuators: [Actuator; 3 * crate::limits::LOADS],
+        law: Law,
+        actuators: [Actuator; ACTUATOR_CAPACITY],
+        channel_starts: [[u32; 4]; CHANNEL_CAPACITY + 1],
     }
     struct Bond {
         xi: [f32; 3],
         inverse_square: f32,
-        stiffness: f32,
-        column_step: i32,
-        row_step: i32,
-        padding: u32,
-    }
-    struct Entry {
-        values: [f32; 3],
-        cell: u32,
-        start: f32,
+        cell_step: i32,
         padding: [u32; 3],
     }
-    struct State {
-        displacement: [f32; 3],
-        modulus: f32,
-    }
-    struct Material {
-        strength: f32,
-        toughness: f32,
-    }
-    struct DamageState {
-        threshold: f32,
-        place: u32,
-    }
-    struct Record {
-        gauges: [f32; 4],
-        load: f32,
-        displacement: f32,
-        work: f32,
-        padding: u32,
-    }
-    struct Sample {
-        sums: Record,
-        records: [Record; RECORD_COUNT],
-        pending: [f32; 3],
-        status: u32,
-        step: u32,
-        softened_count: u32,
+    struct Schedule {
+        running: u32,
+        first_step: u32,
+        window_steps: u32,
+        onset_steps: u32,
         time_step: f32,
         keep: f32,
         kick: f32,
         first_kick: f32,
         speed: f32,
         ramp_time: f32,
-        stop_load: f32,
-        window_steps: u32,
-        earliest_step: u32,
-        last_step: u32,
-        peak_load: f32,
-        peak_record: u32,
-        work: f32,
-        most_work: f32,
+        delay: f32,
+        padding: u32,
+    }
+    struct Particle {
+        threshold: f32,
+        place: u32,
+        family: u32,
+    }
+    struct Material {
+        strength: f32,
+        toughness: f32,
+        compressive_strength: f32,
+        in_body: u32,
+    }
+    struct Counters {
+        steps: u32,
+        softened: u32,
+        cracked: u32,
+        crushed_particles: u32,
+        crushed: u32,
+    }
+    struct Probe {
+        reflection: [[f32; 4]; 3],
+        cell: u32,
+        inverse_mass: f32,
+        first_link: u32,
+        first_load: u32,
+        end: u32,
+        padding: [u32; 3],
+    }
+    struct Term {
+        vector: [f32; 3],
+        scalar: f32,
+        cell: u32,
+        owner: u32,
+        tally: u32,
+        padding: u32,
     }
 }
 
-fn narrow(vector: Point) -> [f32; 3] {
+/// The displacement's components, and then the modulus.
+pub type State = [f32; 4];
+
+/// The floats from one `Vector` to the next, in an array or a `Tensor`.
+pub fn vector_stride(dimension: usize) -> usize {
+    dimension.next_power_of_two()
+}
+
+pub fn onset_bytes(dimension: usize) -> usize {
+    16 * vector_stride(dimension)
+}
+
+/// The floats in the history of one bond.
+pub fn history_words(cohesive: bool) -> usize {
+    if cohesive { 3 } else { 1 }
+}
+
+pub fn narrow(vector: crate::grid::Point) -> [f32; 3] {
     vector.cast::<f32>().into()
-}
-
-pub fn stencil(model: &mechanics::Model) -> Vec<Bond> {
-    let units = model.units();
-    let mut bonds = vec![Bond::zeroed(); STENCIL_CAPACITY];
-    for (index, (bond, xi)) in bonds.iter_mut().zip(&model.bonds).enumerate() {
-        (bond.xi, bond.inverse_square) = (narrow(*xi), xi.norm_squared().recip() as f32);
-        bond.stiffness = (model.constants.stiffness[index] * units.modulus / (2.0 * units.force * xi.norm())) as f32;
-        let [i, j, k] = model.body.stencil.offsets[index];
-        (bond.column_step, bond.row_step) = (i as i32, (j + model.body.grid.counts[1] as i64 * k) as i32);
-    }
-    bonds
-}
-
-pub fn body(model: &mechanics::Model) -> Vec<u32> {
-    let (body, cells) = (&model.body, model.body.grid.cells());
-    let mut words = vec![0; (1 + body.stencil.words()) * cells];
-    words[..cells].fill(1f32.to_bits());
-    for (particle, &cell) in body.cells.iter().enumerate() {
-        let neighbourhood_volume = 1.0_f32;
-        for (plane, &word) in [neighbourhood_volume.to_bits()].iter().chain(body.links(particle)).enumerate() {
-            words[plane * cells + cell as usize] = word;
-        }
-    }
-    words
-}
-
-/// The sizes that depend on the device are left at zero.
-pub fn model(model: &mechanics::Model) -> (Model, Vec<Entry>) {
-    let (boundary, law, units) = (&model.boundary, &model.constants.law, model.units());
-    let mut packed = Model {
-        actuator_count: boundary.actuators.len() as u32,
-        lead_actuator: boundary.lead as u32,
-        brittle: law.brittle.into(),
-        counts_elastic: law.counts_elastic.into(),
-        area: law.area as f32,
-        weight: law.softening.weight as f32,
-        decay: law.softening.decay as f32,
-        kink: law.softening.kink as f32,
-        energy_margin: ENERGY_MARGIN as f32,
-        lines: law.softening.lines.map(|line| line.map(|value| value as f32)),
-        ..Model::zeroed()
-    };
-    for (bond, xi) in stencil(model).iter().zip(&model.bonds).filter(|(_, xi)| xi.norm_squared() < 10.0) {
-        packed.default_stiffness[xi.norm_squared() as usize] = bond.stiffness;
-    }
-    let mut entries = Vec::new();
-    let on = |probe: usize, values| Entry {
-        values: narrow(values),
-        cell: model.body.cells[boundary.probes[probe]],
-        ..Entry::zeroed()
-    };
-    for (packed, actuator) in packed.actuators.iter_mut().zip(&boundary.actuators) {
-        let (action, stiffness, reach, unit) = match actuator.action {
-            Action::Bearing { stiffness } => (0, stiffness, 0.0, units.length),
-            Action::Roller { stiffness, reach, .. } => (1, stiffness, reach / units.length, units.length),
-            Action::Force => (2, 0.0, 0.0, units.force),
-            Action::Constraint => (3, 0.0, 0.0, units.length),
-        };
-        *packed = Actuator {
-            direction: narrow(actuator.direction),
-            action,
-            first_member: entries.len() as u32,
-            member_count: actuator.members.len() as u32,
-            first_piece: (entries.len() + actuator.members.len()) as u32,
-            piece_count: actuator.path.len() as u32,
-            stiffness: (stiffness * units.length / units.force) as f32,
-            reach: reach as f32,
-            driven: actuator.driven.into(),
-            measured: (actuator.measured > 0.0).into(),
-        };
-        entries.extend(actuator.members.iter().map(|&(probe, weight)| match actuator.action {
-            Action::Roller { centre, .. } => {
-                let lever = (model.body.position(boundary.probes[probe]) - centre).xy() / units.length;
-                on(probe, lever.push(lever.norm_squared() - reach * reach))
-            }
-            _ => on(probe, Point::x() * weight),
-        }));
-        entries.extend(actuator.path.iter().map(|piece| Entry {
-            values: narrow(Point::from_fn(|power, _| piece.terms[power] * units.time.powi(power as i32) / unit)),
-            start: (piece.start / units.time) as f32,
-            ..Entry::zeroed()
-        }));
-    }
-    for (gauge, terms) in boundary.gauges.iter().enumerate() {
-        (packed.first_gauge_term[gauge], packed.gauge_term_count[gauge]) = (entries.len() as u32, terms.len() as u32);
-        entries.extend(terms.iter().map(|&(probe, along)| on(probe, along)));
-    }
-    (packed, entries)
-}
-
-/// A sample at rest, ready to upload.
-pub struct Packed {
-    pub state: Sample,
-    pub states: Vec<State>,
-    pub velocities: Vec<[f32; 2]>,
-    pub materials: Vec<Material>,
-    pub damage_states: Vec<DamageState>,
-}
-
-impl Packed {
-    pub fn new(model: &mechanics::Model, sample: &mechanics::Sample) -> Self {
-        let (units, schedule, cells) = (model.units(), &sample.schedule, model.body.grid.cells());
-        let time = |seconds: f64| (seconds / units.time) as f32;
-        let state = Sample {
-            status: Status::Running as u32,
-            time_step: time(schedule.time_step),
-            keep: schedule.keep as f32,
-            kick: time(schedule.kick(1)),
-            first_kick: time(schedule.kick(0)),
-            speed: (schedule.drive.speed * units.time / units.length) as f32,
-            ramp_time: time(schedule.drive.ramp_time),
-            stop_load: schedule.stop_load.unwrap_or(0.0) as f32,
-            window_steps: schedule.window_steps as u32,
-            earliest_step: schedule.earliest_step as u32,
-            last_step: schedule.last_step as u32,
-            ..Sample::zeroed()
-        };
-        let (mut states, mut materials) = (vec![State::zeroed(); cells], vec![Material::zeroed(); cells]);
-        let (mut damage_states, thresholds) =
-            (vec![DamageState::zeroed(); cells], model.thresholds(&sample.properties));
-        let mut velocities = [vec![[0.0, 0.0]; cells], vec![[0.0, 1.0]; cells]].concat();
-        for (particle, own) in sample.properties.iter().enumerate() {
-            let cell = model.body.cells[particle] as usize;
-            let [modulus, strength, toughness] = [own.modulus, own.strength, own.toughness / model.constants.law.gamma]
-                .map(|value| (value / units.modulus) as f32);
-            states[cell].modulus = modulus;
-            velocities[cells + cell][1] = (units.mass / model.mass(particle)) as f32;
-            materials[cell] = Material { strength, toughness };
-            damage_states[cell].threshold = thresholds[particle];
-        }
-        Self { state, states, velocities, materials, damage_states }
-    }
-}
-
-impl Record {
-    pub fn unpack(&self, model: &mechanics::Model) -> mechanics::Record {
-        let units = model.units();
-        mechanics::Record {
-            load: f64::from(self.load) * units.force,
-            displacement: f64::from(self.displacement) * units.length,
-            work: f64::from(self.work) * units.force * units.length,
-            gauges: self.gauges.map(|reading| f64::from(reading) * units.length),
-        }
-    }
 }

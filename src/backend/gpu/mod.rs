@@ -1,12 +1,16 @@
-//! The wgpu back end: many samples a dispatch, and a batch redone when the device fails.
+//! The GPU back end runs many samples in each dispatch, through wgpu, and redoes a batch when the device fails.
 
 mod adapter;
 mod device;
-mod kernels;
 mod layout;
+mod loads;
+mod packing;
 mod pipelines;
 mod queue;
-mod states;
+mod recorder;
+mod single;
+mod sizing;
+mod slots;
 #[cfg(test)]
 mod tests;
 
@@ -15,15 +19,16 @@ pub use adapter::{Adapter, NO_ADAPTER};
 use super::cpu::Cpu;
 use super::{Backend, Batch, Run};
 use crate::error::{Error, Result};
-use crate::mechanics::{History, Model, Sample, Simulation, Snapshot, Status};
+use crate::mechanics::{History, Model, Sample};
 use device::{Device, Fault};
-use kernels::Kernels;
-use layout::Packed;
-use queue::SubmissionQueue;
+use packing::PackedSample;
+use queue::{NAME, SubmissionQueue, Usage};
 use rayon::prelude::*;
-use std::sync::{Arc, Mutex, OnceLock, mpsc};
+use single::SingleSample;
+use slots::Slots;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, mpsc};
 
-const NAME: &str = "gpu";
 /// Cells in a full batch: enough to fill a large GPU, or to hide a software adapter's cost per dispatch.
 const HARDWARE_CELLS: usize = 1 << 19;
 const SOFTWARE_CELLS: usize = 1 << 15;
@@ -32,14 +37,14 @@ const MOST_FAILURES: usize = 4;
 
 pub struct Gpu {
     adapter: Adapter,
-    /// Opened on first use, and again after a fault.
+    /// It is opened on first use, and again after a fault.
     device: Mutex<Option<Arc<Device>>>,
-    /// Takes over if the device is given up.
+    has_failed: AtomicBool,
+    /// It takes over if the device is given up.
     fallback: Option<Cpu>,
-    given_up: OnceLock<String>,
+    is_given_up: AtomicBool,
     notes: Mutex<Vec<String>>,
-    /// Steps of one slot that were dispatched, and those of them that moved a running sample.
-    usage: Mutex<(u64, u64)>,
+    usage: Mutex<Usage>,
 }
 
 impl Gpu {
@@ -47,8 +52,9 @@ impl Gpu {
         Self {
             adapter,
             device: Mutex::default(),
+            has_failed: AtomicBool::new(false),
             fallback,
-            given_up: OnceLock::new(),
+            is_given_up: AtomicBool::new(false),
             notes: Mutex::default(),
             usage: Mutex::default(),
         }
@@ -56,51 +62,56 @@ impl Gpu {
 
     fn device(&self) -> Result<Arc<Device>, Fault> {
         let mut device = self.device.lock().expect(SOUND);
-        Ok(match &*device {
-            Some(open) => open.clone(),
-            None => device.insert(Arc::new(Device::open(&self.adapter)?)).clone(),
-        })
+        if let Some(open) = &*device {
+            return Ok(open.clone());
+        }
+        let adapter = if self.has_failed.load(Ordering::Relaxed) {
+            self.adapter.find_again().ok_or_else(|| Fault::Device("the adapter has gone".into()))?
+        } else {
+            self.adapter.clone()
+        };
+        Ok(device.insert(Arc::new(Device::open(adapter)?)).clone())
     }
 
-    /// Calls `attempt` with ever fewer slots until it succeeds. It says whether it made progress before any fault.
+    /// Calls `attempt` with ever fewer slots until it succeeds. An attempt also says whether it finished any sample.
     /// Gives the back end that must do what is left, if any.
-    fn persist(
+    fn retry(
         &self,
         mut slots: usize,
         mut attempt: impl FnMut(usize) -> (bool, Result<(), Fault>),
     ) -> Result<Option<Cpu>> {
-        let (mut failures, name) = (0, self.adapter.name());
-        while self.given_up.get().is_none() || self.fallback.is_none() {
+        let name = self.adapter.name();
+        let mut failures = 0;
+        while !self.is_given_up.load(Ordering::Relaxed) {
             let (progressed, outcome) = attempt(slots);
-            failures = if progressed { 1 } else { failures + 1 };
-            let (cause, lasting) = match outcome {
+            let cause = match outcome {
                 Ok(()) => return Ok(None),
                 Err(Fault::Other(error)) => return Err(error),
-                Err(Fault::TooLarge(cause)) => (format!("the specimen is too large for {name}: {cause}"), false),
-                Err(Fault::Device(cause)) => {
-                    *self.device.lock().expect(SOUND) = None;
-                    let cause = cause.split_whitespace().collect::<Vec<_>>().join(" ");
-                    if failures < MOST_FAILURES {
-                        self.note(format!(
-                            "{name} failed, and its unfinished samples were redone in a smaller batch: {cause}"
-                        ));
-                        slots = slots.div_ceil(4);
-                        continue;
-                    }
-                    (format!("{name} failed {failures} times in a row: {cause}"), true)
+                Err(Fault::TooLarge(cause)) => {
+                    let remedy = "Use --backend cpu, a coarser model.spacing or fewer levels";
+                    return self.fall_back(&format!("the specimen is too large for {name}: {cause}"), remedy);
                 }
+                Err(Fault::Device(cause)) => cause.split_whitespace().collect::<Vec<_>>().join(" "),
             };
-            if self.fallback.is_none() {
-                return Err(Error::Failure(format!(
-                    "{cause}. Use --backend cpu; a run resumes from its finished samples"
-                )));
+            self.has_failed.store(true, Ordering::Relaxed);
+            *self.device.lock().expect(SOUND) = None;
+            failures = if progressed { 1 } else { failures + 1 };
+            if failures == MOST_FAILURES {
+                self.is_given_up.store(self.fallback.is_some(), Ordering::Relaxed);
+                return self
+                    .fall_back(&format!("{name} failed {failures} times in a row: {cause}"), "Use --backend cpu");
             }
-            self.note(format!("the work moved to the cpu back end, as {cause}"));
-            if lasting {
-                self.given_up.get_or_init(|| cause);
-            }
-            break;
+            self.note(format!("{name} failed, and its unfinished samples were redone in a smaller batch: {cause}"));
+            slots = slots.div_ceil(4);
         }
+        Ok(self.fallback)
+    }
+
+    fn fall_back(&self, cause: &str, remedy: &str) -> Result<Option<Cpu>> {
+        if self.fallback.is_none() {
+            return Err(Error::Failure(format!("{cause}. {remedy}; a run resumes from its finished samples")));
+        }
+        self.note(format!("the work moved to the cpu back end, as {cause}"));
         Ok(self.fallback)
     }
 
@@ -114,28 +125,30 @@ impl Gpu {
     /// Runs `jobs` through `slots` slots, and strikes out those that finish.
     fn stream(&self, model: &Model, batch: &dyn Batch, jobs: &mut Vec<usize>, slots: usize) -> Result<(), Fault> {
         let device = self.device()?;
-        let mut queue = SubmissionQueue::new(Kernels::new(&device, model, slots.min(jobs.len()))?);
+        let mut queue = SubmissionQueue::new(Slots::new(&device, model, slots.min(jobs.len()))?);
         let mut finished = vec![false; batch.count()];
-        let (sender, made) = mpsc::sync_channel(queue.kernels.slots);
-        let (waiting, makers) =
-            (&*jobs, super::workers(batch.scratch_bytes() + 100.0 * model.body.grid.cells() as f64));
+        let (sender, receiver) = mpsc::sync_channel(queue.slots.sizes.slots);
+        let waiting = &*jobs;
+        let packers = super::workers(batch.scratch_bytes() + 100.0 * model.system.grid.cells() as f64);
+        let pack_all = move || {
+            let pack = |&job: &usize| (job, PackedSample::new(model, &batch.sample(job)));
+            let mut packed = waiting.chunks(packers).flat_map(|chunk| chunk.par_iter().map(pack).collect::<Vec<_>>());
+            packed.try_for_each(|sample| sender.send(sample).ok())
+        };
         let outcome = std::thread::scope(|scope| {
-            // Fields for the next samples are drawn while these run.
-            scope.spawn(move || {
-                let pack = |&job: &usize| (job, Packed::new(model, &batch.sample(job)));
-                let mut packed =
-                    waiting.chunks(makers).flat_map(|chunk| chunk.par_iter().map(pack).collect::<Vec<_>>());
-                packed.try_for_each(|sample| sender.send(sample).ok())
-            });
-            let mut made = made.into_iter();
+            // The fields of the next samples are drawn while these run.
+            scope.spawn(pack_all);
+            let mut packed = receiver.into_iter();
             loop {
-                while let Some((slot, (job, sample))) = queue.free_slot().and_then(|slot| Some((slot, made.next()?))) {
+                while let Some(slot) = queue.free_slot()
+                    && let Some((job, sample)) = packed.next()
+                {
                     queue.load(slot, job, &sample);
                 }
                 if queue.is_idle() {
                     return Ok(());
                 }
-                for (job, history) in queue.turn(u32::MAX)? {
+                for (job, history) in queue.advance(u32::MAX)? {
                     finished[job] = true;
                     batch.finish(job, history)?;
                 }
@@ -143,20 +156,21 @@ impl Gpu {
         });
         jobs.retain(|&job| !finished[job]);
         let mut usage = self.usage.lock().expect(SOUND);
-        *usage = (usage.0 + queue.dispatched, usage.1 + queue.live);
+        usage.dispatched += queue.usage.dispatched;
+        usage.live += queue.usage.live;
         outcome
     }
 
-    /// The share of all dispatched lanes that belonged to a running sample.
+    /// The share of all dispatched steps that came before their sample's end.
     pub fn live_share(&self) -> f64 {
-        let (dispatched, live) = *self.usage.lock().expect(SOUND);
-        live as f64 / dispatched.max(1) as f64
+        let usage = *self.usage.lock().expect(SOUND);
+        usage.live as f64 / usage.dispatched.max(1) as f64
     }
 }
 
 const SOUND: &str = "no thread panicked";
 
-/// Some of a batch's samples.
+/// The samples of a batch that are still to be run, by their indices in it.
 struct Remainder<'a>(&'a dyn Batch, &'a [usize]);
 
 impl Batch for Remainder<'_> {
@@ -177,42 +191,6 @@ impl Batch for Remainder<'_> {
     }
 }
 
-/// One sample in the first slot. It keeps its fault, so that the caller can start again.
-struct Single<'a> {
-    queue: SubmissionQueue<'a>,
-    history: History,
-    fault: Option<Fault>,
-}
-
-impl Single<'_> {
-    fn keep(&mut self, fault: Fault) -> Error {
-        self.fault = Some(fault);
-        Error::Failure("the device failed".into())
-    }
-}
-
-impl Simulation for Single<'_> {
-    fn advance(&mut self, steps: u64) -> Result<()> {
-        let until = (self.history.steps + steps).min(u32::MAX.into());
-        while self.history.status == Status::Running && self.history.steps < until {
-            let ended = self.queue.turn(until as u32).map_err(|fault| self.keep(fault))?.pop();
-            let reached = self.queue.history(0).filter(|history| history.steps == until).cloned();
-            if let Some(history) = ended.map(|ended| ended.1).or(reached) {
-                self.history = history;
-            }
-        }
-        Ok(())
-    }
-
-    fn history(&self) -> &History {
-        &self.history
-    }
-
-    fn snapshot(&mut self) -> Result<Snapshot> {
-        self.queue.snapshot().map_err(|fault| self.keep(fault))
-    }
-}
-
 impl Backend for Gpu {
     fn name(&self) -> &'static str {
         NAME
@@ -227,12 +205,14 @@ impl Backend for Gpu {
     }
 
     fn width(&self, cells: usize) -> usize {
-        if self.adapter.is_software() { SOFTWARE_CELLS } else { HARDWARE_CELLS }.div_ceil(cells)
+        if self.adapter.is_software() { SOFTWARE_CELLS } else { HARDWARE_CELLS }
+            .div_ceil(cells)
+            .min(layout::SLOT_CAPACITY)
     }
 
     fn solve(&self, model: &Model, batch: &dyn Batch) -> Result<()> {
         let mut jobs: Vec<usize> = (0..batch.count()).collect();
-        let fallback = self.persist(self.width(model.body.grid.cells()).min(jobs.len()), |slots| {
+        let fallback = self.retry(self.width(model.body.grid.cells()).min(jobs.len()), |slots| {
             let before = jobs.len();
             let outcome = if jobs.is_empty() { Ok(()) } else { self.stream(model, batch, &mut jobs, slots) };
             (jobs.len() < before, outcome)
@@ -243,15 +223,10 @@ impl Backend for Gpu {
     fn simulate(&self, model: &Model, sample: &Sample, run: Run) -> Result<()> {
         let mut attempt = || {
             let device = self.device()?;
-            let mut single = Single {
-                queue: SubmissionQueue::new(Kernels::new(&device, model, 1)?),
-                history: History::new(NAME),
-                fault: None,
-            };
-            single.queue.load(0, 0, &Packed::new(model, sample));
+            let mut single = SingleSample::new(&device, model, sample)?;
             run(&mut single).map_err(|error| single.fault.take().unwrap_or(Fault::Other(error)))
         };
-        let fallback = self.persist(1, |_| (false, attempt()))?;
+        let fallback = self.retry(1, |_| (false, attempt()))?;
         fallback.map_or(Ok(()), |cpu| cpu.simulate(model, sample, run))
     }
 }

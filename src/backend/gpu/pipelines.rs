@@ -1,9 +1,16 @@
-//! The kernels, compiled once for each shape of lattice.
+//! This module lists the kernels, and compiles them once for each variant. The size of the grid is not compiled in, so
+//! the levels of a study share their kernels.
 
-use super::adapter::Adapter;
+use super::layout::State;
+use crate::faults;
 use crate::mechanics::Model;
 use std::collections::HashMap;
 use std::sync::Mutex;
+
+/// The workgroup memory that every adapter has.
+const WORKGROUP_BYTES: usize = 16 << 10;
+/// With more probes than this, the load controller gets the largest workgroup that every adapter has.
+const FEW_PROBES: usize = 256;
 
 macro_rules! shader {
     ($name:literal) => {
@@ -11,107 +18,180 @@ macro_rules! shader {
     };
 }
 
-/// All that is compiled into the kernels.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Shape {
-    pub dimension: usize,
-    pub counts: [usize; 3],
-    pub stencil: usize,
-    pub surface_correction: bool,
-    pub strip_rows: usize,
-    pub samples_states: bool,
+/// The buffers that kernels bind, by their names in the shaders.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Resource {
+    Model,
+    Stencil,
+    Schedules,
+    Tick,
+    Weights,
+    StrainFits,
+    InverseMasses,
+    Probes,
+    Terms,
+    States,
+    Velocities,
+    Forces,
+    Particles,
+    Materials,
+    Onsets,
+    Histories,
+    Sums,
+    Counters,
 }
 
-impl Shape {
-    pub fn of(model: &Model, adapter: &Adapter) -> Self {
-        let (grid, stencil) = (&model.body.grid, model.body.stencil.len());
+/// Every kernel binds these first.
+pub const UNIFORMS: [Resource; 4] = [Resource::Model, Resource::Stencil, Resource::Schedules, Resource::Tick];
+
+pub struct Kernel {
+    /// Its entry point.
+    pub name: &'static str,
+    files: &'static [&'static str],
+    /// The storage buffers that it reads, and those that it also writes, in the order of their bindings.
+    reads: &'static [Resource],
+    writes: &'static [Resource],
+}
+
+/// The kernels, in the order of a step. Only the cohesive law needs the last.
+const KERNELS: [Kernel; 3] = {
+    use Resource::*;
+    [
+        Kernel {
+            name: "bond_force",
+            files: &[shader!("law"), shader!("bond_force")],
+            reads: &[Weights, States, Materials, Onsets],
+            writes: &[Particles, Histories, Forces, Counters],
+        },
+        Kernel {
+            name: "integrate",
+            files: &[shader!("loads"), shader!("integrate")],
+            reads: &[InverseMasses, Probes, Terms, Forces],
+            writes: &[States, Velocities, Sums, Counters],
+        },
+        Kernel {
+            name: "renew_onsets",
+            files: &[shader!("renew_onsets")],
+            reads: &[Weights, StrainFits, States, Materials],
+            writes: &[Onsets, Particles, Counters],
+        },
+    ]
+};
+
+impl Kernel {
+    /// Its buffers and how it binds them, in the order of their bindings.
+    pub fn bindings(&self) -> impl Iterator<Item = (Resource, wgpu::BufferBindingType)> {
+        let storage = |read_only| move |&resource| (resource, wgpu::BufferBindingType::Storage { read_only });
+        let uniforms = UNIFORMS.into_iter().map(|resource| (resource, wgpu::BufferBindingType::Uniform));
+        uniforms.chain(self.reads.iter().map(storage(true))).chain(self.writes.iter().map(storage(false)))
+    }
+
+    pub fn source(&self, variant: &Variant) -> String {
+        let geometry = if variant.dimension == 3 { shader!("solid") } else { shader!("plane") };
+        [&[geometry, shader!("shared")], self.files].concat().concat()
+    }
+
+    /// The values of its `override` constants.
+    pub fn constants(&self, variant: &Variant) -> Vec<(&'static str, f64)> {
+        let [x, y, z] = variant.tile();
+        let mut constants = vec![
+            ("STENCIL_COUNT", variant.stencil_count),
+            ("COHESIVE", variant.cohesive.into()),
+            ("TILE_X", x),
+            ("TILE_Y", y),
+            ("TILE_Z", z),
+            ("HALO", variant.halo),
+        ];
+        constants.extend((self.name == "integrate").then_some(("LANES", variant.lanes)));
+        constants.into_iter().map(|(name, value)| (name, value as f64)).collect()
+    }
+}
+
+/// All that is compiled into the kernels.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Variant {
+    pub dimension: usize,
+    pub stencil_count: usize,
+    /// The longest bond along an axis, in cells.
+    pub halo: usize,
+    pub cohesive: bool,
+    /// The invocations in a workgroup of `integrate`.
+    pub lanes: usize,
+}
+
+impl Variant {
+    pub fn of(model: &Model) -> Self {
+        let stencil = &model.system.stencil;
         Self {
-            dimension: grid.dimension,
-            counts: grid.counts,
-            stencil,
-            surface_correction: false,
-            strip_rows: adapter.texture_limit(),
-            samples_states: adapter.samples_states(),
+            dimension: model.system.grid.dimension,
+            stencil_count: stencil.len(),
+            halo: stencil.offsets.iter().map(|offset| offset[0]).fold(1, i64::max) as usize,
+            cohesive: model.constants.law.cohesive,
+            lanes: if model.boundary.probes.len() > FEW_PROBES { 256 } else { 64 },
         }
     }
 
-    /// Each kernel's entry point and source, in the order of a step.
-    pub fn sources(&self) -> [(&'static str, String); 3] {
-        let states = if self.samples_states { shader!("states_sampled") } else { shader!("states_stored") };
-        [("bond_force", shader!("bond_force")), ("loads", shader!("loads")), ("integrate", shader!("integrate"))]
-            .map(|(name, kernel)| (name, [shader!("shared"), states, kernel].concat()))
+    /// The cells along each axis of a workgroup's tile. In 3D the ring holds one plane more than the tile has layers.
+    pub fn tile(&self) -> [usize; 3] {
+        if self.dimension == 2 {
+            return [16, 8, 1];
+        }
+        let planes = WORKGROUP_BYTES / ((8 + 2 * self.halo).pow(2) * size_of::<State>());
+        [8, 8, (planes - 1).min(4)]
     }
 
-    /// The values of the kernels' `override` constants.
-    pub fn constants(&self) -> [(&'static str, f64); 7] {
-        [
-            ("DIMENSION", self.dimension as f64),
-            ("COLUMNS", self.counts[0] as f64),
-            ("ROWS", self.counts[1] as f64),
-            ("CELL_COUNT", self.counts.iter().product::<usize>() as f64),
-            ("STRIP_ROWS", self.strip_rows as f64),
-            ("STENCIL_COUNT", self.stencil as f64),
-            ("SURFACE_CORRECTION", self.surface_correction.into()),
-        ]
+    pub fn kernels(&self) -> &'static [Kernel] {
+        &KERNELS[..if self.cohesive { 3 } else { 2 }]
     }
 }
-
-type Compiled = (wgpu::BindGroupLayout, [wgpu::ComputePipeline; 3]);
 
 /// What one device has compiled.
 #[derive(Default)]
-pub struct Pipelines(Mutex<HashMap<Shape, Compiled>>);
+pub struct Pipelines(Mutex<HashMap<Variant, Vec<wgpu::ComputePipeline>>>);
 
 impl Pipelines {
-    pub fn get(&self, device: &wgpu::Device, shape: Shape) -> Compiled {
-        self.0.lock().expect("no thread panicked").entry(shape).or_insert_with(|| compile(device, shape)).clone()
+    /// One pipeline for each of the variant's kernels.
+    pub fn get(&self, device: &wgpu::Device, variant: Variant) -> Vec<wgpu::ComputePipeline> {
+        let compile_all = || variant.kernels().iter().map(|kernel| compile(device, kernel, &variant)).collect();
+        self.0.lock().expect("no thread panicked").entry(variant).or_insert_with(compile_all).clone()
     }
 }
 
-fn compile(device: &wgpu::Device, shape: Shape) -> Compiled {
-    let entry = |binding| {
-        let buffer = |ty| wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
-        let texture = |access| wgpu::BindingType::StorageTexture {
-            access,
-            format: super::layout::STATE_FORMAT,
-            view_dimension: wgpu::TextureViewDimension::D2,
-        };
-        let ty = match binding {
-            0..2 => buffer(wgpu::BufferBindingType::Uniform),
-            2..10 => buffer(wgpu::BufferBindingType::Storage { read_only: binding < 5 }),
-            10 if shape.samples_states => wgpu::BindingType::Texture {
-                sample_type: wgpu::TextureSampleType::Float { filterable: false },
-                view_dimension: wgpu::TextureViewDimension::D2,
-                multisampled: false,
-            },
-            10 => texture(wgpu::StorageTextureAccess::ReadOnly),
-            _ => texture(wgpu::StorageTextureAccess::WriteOnly),
-        };
-        wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
+fn compile(device: &wgpu::Device, kernel: &Kernel, variant: &Variant) -> wgpu::ComputePipeline {
+    let entry = |(binding, (resource, ty))| wgpu::BindGroupLayoutEntry {
+        binding,
+        visibility: wgpu::ShaderStages::COMPUTE,
+        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: resource == Resource::Tick, min_binding_size: None },
+        count: None,
     };
-    let entries: Vec<_> = (0..12).map(entry).collect();
+    let entries: Vec<_> = (0..).zip(kernel.bindings()).map(entry).collect();
     let group = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
     let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
         bind_group_layouts: &[Some(&group)],
         ..Default::default()
     });
-    let constants = shape.constants();
-    let pipelines = shape.sources().map(|(name, source)| {
-        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
-            label: Some(name),
-            source: wgpu::ShaderSource::Wgsl(source.into()),
-        });
-        device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label: Some(name),
-            layout: Some(&layout),
-            module: &module,
-            entry_point: Some(name),
-            compilation_options: wgpu::PipelineCompilationOptions {
-                constants: &constants,
-                zero_initialize_workgroup_memory: false,
-            },
-            cache: None,
-        })
-    });
-    (group, pipelines)
+    let source = wgpu::ShaderSource::Wgsl(kernel.source(variant).into());
+    let is_checked = faults::injected("gpu_checked").is_some();
+    let checks = wgpu::ShaderRuntimeChecks {
+        bounds_checks: is_checked,
+        force_loop_bounding: is_checked,
+        ..wgpu::ShaderRuntimeChecks::checked()
+    };
+    // wgpu's clamp on each index would add a tenth to an intact bond's instructions.
+    // SAFETY: every index and every loop's bound comes from the tables that this back end packs, or is clamped in the
+    // kernel, and none from a computed float. A test shows that the checks change no digit.
+    let module = unsafe {
+        device.create_shader_module_trusted(wgpu::ShaderModuleDescriptor { label: Some(kernel.name), source }, checks)
+    };
+    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: Some(kernel.name),
+        layout: Some(&layout),
+        module: &module,
+        entry_point: Some(kernel.name),
+        compilation_options: wgpu::PipelineCompilationOptions {
+            constants: &kernel.constants(variant),
+            zero_initialize_workgroup_memory: false,
+        },
+        cache: None,
+    })
 }

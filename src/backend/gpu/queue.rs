@@ -1,63 +1,70 @@
-//! Keeps the device's slots stepping: short submissions, read-backs that are checked, and refills as samples end.
+//! The submission queue keeps the device's slots stepping. Its submissions are short, it checks every read-back, and it
+//! frees a slot as soon as its sample has ended.
 
 use super::device::{Download, Fault};
-use super::kernels::Kernels;
-use super::layout::{self, OVERFLOWED, Packed, RECORD_COUNT};
+use super::layout::{self, RECORD_COUNT};
+use super::packing::{self, PackedSample};
+use super::recorder::Recorder;
+use super::slots::{MOST_STEPS, Slots};
 use crate::interrupt;
-use crate::mechanics::{History, Snapshot, Status};
+use crate::mechanics::{History, Status};
+use bytemuck::Zeroable;
 use std::collections::VecDeque;
 use std::time::Instant;
 
+pub const NAME: &str = "gpu";
 /// The aim for one submission, well inside every driver's watchdog.
 const SUBMISSION_SECONDS: f64 = 0.05;
-/// One runs while the host deals with the one before.
+/// One submission runs while the host deals with the one before.
 const IN_FLIGHT: usize = 2;
+/// A sample runs on past its end until the host has seen that, so a submission is kept to a window, or to this many
+/// steps if a window is shorter.
+const SHORT_SUBMISSION: u32 = 16;
 
-struct Occupant {
+/// The sample in a slot.
+struct Occupant<'a> {
     job: usize,
-    window_steps: u32,
-    /// The steps submitted since it was loaded.
+    /// The steps that have been submitted since it was loaded.
     submitted: u32,
-    history: History,
+    recorder: Recorder<'a>,
 }
 
 struct Submission {
     download: Download,
     steps: u32,
-    /// The texture that its last step writes.
-    texture: usize,
     /// For each slot, its job and the step that it must have reached.
     expected: Vec<Option<(usize, u32)>>,
 }
 
-pub struct SubmissionQueue<'a> {
-    pub kernels: Kernels<'a>,
-    occupants: Vec<Option<Occupant>>,
-    in_flight: VecDeque<Submission>,
-    spare: Vec<wgpu::Buffer>,
-    /// The steps that fit in a submission, by the pace so far.
-    steps_per_submission: u32,
-    last_event: Instant,
-    /// That of the last submission that was checked. A later one may yet be dropped.
-    checked_texture: usize,
-    /// Steps of one slot that were dispatched, and those of them that moved a running sample.
+/// How many steps of single slots the device has taken.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Usage {
     pub dispatched: u64,
+    /// Those that came before their sample's end.
     pub live: u64,
 }
 
+pub struct SubmissionQueue<'a> {
+    pub slots: Slots<'a>,
+    pub usage: Usage,
+    occupants: Vec<Option<Occupant<'a>>>,
+    in_flight: VecDeque<Submission>,
+    spare_buffers: Vec<wgpu::Buffer>,
+    /// The steps that fit in a submission, by the pace so far.
+    steps_per_submission: u32,
+    last_event: Instant,
+}
+
 impl<'a> SubmissionQueue<'a> {
-    pub fn new(kernels: Kernels<'a>) -> Self {
-        let occupants = (0..kernels.slots).map(|_| None).collect();
+    pub fn new(slots: Slots<'a>) -> Self {
         Self {
-            kernels,
-            occupants,
+            occupants: (0..slots.sizes.slots).map(|_| None).collect(),
+            slots,
+            usage: Usage::default(),
             in_flight: VecDeque::new(),
-            spare: Vec::new(),
+            spare_buffers: Vec::new(),
             steps_per_submission: 1,
             last_event: Instant::now(),
-            checked_texture: 0,
-            dispatched: 0,
-            live: 0,
         }
     }
 
@@ -65,28 +72,24 @@ impl<'a> SubmissionQueue<'a> {
         self.occupants.iter().position(Option::is_none)
     }
 
-    pub fn load(&mut self, slot: usize, job: usize, sample: &Packed) {
-        self.kernels.load(slot, sample);
-        let history = History::new(super::NAME);
-        self.occupants[slot] = Some(Occupant { job, window_steps: sample.state.window_steps, submitted: 0, history });
+    pub fn load(&mut self, slot: usize, job: usize, sample: &PackedSample) {
+        self.slots.load(slot, sample);
+        let recorder = Recorder::new(self.slots.model, sample.schedule, NAME);
+        self.occupants[slot] = Some(Occupant { job, submitted: 0, recorder });
     }
 
     pub fn is_idle(&self) -> bool {
         self.in_flight.is_empty() && self.occupants.iter().all(Option::is_none)
     }
 
+    /// The history of the sample in a slot, as far as it has been read back.
     pub fn history(&self, slot: usize) -> Option<&History> {
-        self.occupants[slot].as_ref().map(|occupant| &occupant.history)
-    }
-
-    /// Of the first slot.
-    pub fn snapshot(&self) -> Result<Snapshot, Fault> {
-        self.kernels.snapshot(self.checked_texture)
+        self.occupants[slot].as_ref().map(|occupant| &occupant.recorder.history)
     }
 
     /// Submits more steps, taking no sample past step `until`, and reads the oldest submission back. Gives the samples
     /// that have ended, whose slots are then free.
-    pub fn turn(&mut self, until: u32) -> Result<Vec<(usize, History)>, Fault> {
+    pub fn advance(&mut self, until: u32) -> Result<Vec<(usize, History)>, Fault> {
         interrupt::check()?;
         if self.in_flight.is_empty() {
             self.last_event = Instant::now();
@@ -95,82 +98,81 @@ impl<'a> SubmissionQueue<'a> {
         self.in_flight.pop_front().map_or(Ok(Vec::new()), |submission| self.receive(submission))
     }
 
-    fn submit(&mut self, until: u32) -> Result<bool, Fault> {
-        let Some(last) = self.occupants.iter().rposition(Option::is_some) else { return Ok(false) };
-        // An ended sample idles until its slot is refilled, so a submission is a small part of a sample. It must also
-        // leave no more records than a slot holds.
-        let allowed = |occupant: &Occupant| {
-            let window = occupant.window_steps;
-            window.max(16).min(window.saturating_mul(RECORD_COUNT as u32 - 1)).min(until - occupant.submitted)
+    /// How many steps the next submission takes.
+    fn next_steps(&self, until: u32) -> u32 {
+        let Some(oldest) = self.occupants.iter().flatten().max_by_key(|occupant| occupant.submitted) else { return 0 };
+        let longest_for = |occupant: &Occupant| {
+            let window = occupant.recorder.schedule.window_steps as u32;
+            // A submission must leave no more records than a slot holds.
+            window.max(SHORT_SUBMISSION).min(window.saturating_mul(RECORD_COUNT as u32))
         };
-        let steps = self.occupants.iter().flatten().map(allowed).fold(self.steps_per_submission, u32::min);
-        if steps == 0 {
+        let steps = self.occupants.iter().flatten().map(longest_for).fold(self.steps_per_submission, u32::min);
+        // Samples that start at an update of the others' onsets share all later updates with them.
+        let past_update = (oldest.submitted + steps) % oldest.recorder.schedule.onset_steps as u32;
+        let aligns = self.slots.model.constants.law.cohesive && self.occupants.len() > 1 && past_update < steps;
+        (if aligns { steps - past_update } else { steps }).min(until - oldest.submitted)
+    }
+
+    /// Says whether there was anything to submit.
+    fn submit(&mut self, until: u32) -> Result<bool, Fault> {
+        let steps = self.next_steps(until);
+        let Some(last) = self.occupants.iter().rposition(Option::is_some).filter(|_| steps > 0) else {
             return Ok(false);
+        };
+        let mut schedules = vec![layout::Schedule::zeroed(); last + 1];
+        let mut expected = vec![None; last + 1];
+        for (slot, occupant) in self.occupants.iter_mut().enumerate() {
+            let Some(occupant) = occupant else { continue };
+            schedules[slot] = packing::schedule(self.slots.model, &occupant.recorder.schedule, occupant.submitted);
+            occupant.submitted += steps;
+            expected[slot] = Some((occupant.job, occupant.submitted));
+            self.usage.dispatched += u64::from(steps);
         }
-        let (device, kernels) = (self.kernels.device, &mut self.kernels);
+        let device = self.slots.device;
         let mut encoder = device.device.create_command_encoder(&Default::default());
-        kernels.record(&mut encoder.begin_compute_pass(&Default::default()), last + 1, steps);
-        let staging =
-            self.spare.pop().unwrap_or_else(|| device.buffer(kernels.samples.size(), wgpu::BufferUsages::MAP_READ));
-        let download = device.submit(encoder, staging, |encoder, staging| {
-            encoder.copy_buffer_to_buffer(&kernels.samples, 0, staging, 0, None);
-        })?;
-        self.occupants.iter_mut().flatten().for_each(|occupant| occupant.submitted += steps);
-        let expected = self
-            .occupants
-            .iter()
-            .map(|slot| slot.as_ref().map(|occupant| (occupant.job, occupant.submitted)))
-            .collect();
-        self.in_flight.push_back(Submission { download, steps, texture: self.kernels.states.current, expected });
-        self.dispatched += (last as u64 + 1) * u64::from(steps);
+        self.slots.record(&mut encoder, &schedules, steps);
+        let new_buffer = || device.buffer(self.slots.reading_bytes(), wgpu::BufferUsages::MAP_READ);
+        let staging = self.spare_buffers.pop().unwrap_or_else(new_buffer);
+        let download =
+            device.submit(encoder, staging, |encoder, staging| self.slots.copy_readings(encoder, staging))?;
+        self.in_flight.push_back(Submission { download, steps, expected });
         Ok(true)
     }
 
     fn receive(&mut self, submission: Submission) -> Result<Vec<(usize, History)>, Fault> {
-        let (states, staging) = self.kernels.device.receive::<layout::Sample>(submission.download)?;
-        self.spare.push(staging);
-        self.checked_texture = submission.texture;
+        let (words, staging) = self.slots.device.receive(submission.download)?;
+        let readings = self.slots.readings(&words);
+        self.spare_buffers.push(staging);
         let seconds = std::mem::replace(&mut self.last_event, Instant::now()).elapsed().as_secs_f64();
-        self.steps_per_submission = ((f64::from(submission.steps) * SUBMISSION_SECONDS / seconds) as u32)
-            .clamp(1, (2 * self.steps_per_submission).min(1000));
+        let fitting = (f64::from(submission.steps) * SUBMISSION_SECONDS / seconds) as u32;
+        self.steps_per_submission = fitting.clamp(1, MOST_STEPS.min(2 * self.steps_per_submission));
+
         let mut ended = Vec::new();
-        for ((slot, state), expected) in self.occupants.iter_mut().zip(&states).zip(submission.expected) {
-            // A slot that was refilled after this submission still shows its old sample.
-            let Some((occupant, (_, step))) =
-                slot.as_mut().zip(expected).filter(|(occupant, (job, _))| occupant.job == *job)
-            else {
+        for (slot, expected) in submission.expected.into_iter().enumerate() {
+            let (Some(occupant), Some((job, step))) = (&mut self.occupants[slot], expected) else { continue };
+            if occupant.job != job {
+                // The slot was refilled after this submission, which still shows its old sample.
                 continue;
-            };
-            let statuses = [Status::Running, Status::Finished, Status::Unstable, Status::Unpeaked];
-            let history = &mut occupant.history;
-            history.status = match statuses.into_iter().find(|&status| status as u32 == state.status) {
-                _ if state.status == OVERFLOWED => {
-                    return Err(Fault::TooLarge("more particles are damaged than its largest buffer holds".into()));
-                }
-                Some(status)
-                    if state.step == step
-                        || status != Status::Running && (history.steps..step.into()).contains(&state.step.into()) =>
-                {
-                    status
-                }
-                _ => {
-                    return Err(Fault::Device(format!(
-                        "a submission was dropped: a sample is at step {}, not {step}",
-                        state.step
-                    )));
-                }
-            };
-            self.live += u64::from(state.step) - history.steps;
-            (history.steps, history.peak) = (state.step.into(), state.peak_record as usize);
-            for index in history.records.len()..(state.step / occupant.window_steps) as usize {
-                let record = state.records[index % RECORD_COUNT].unpack(self.kernels.model);
-                if !(record.load + record.work).is_finite() {
-                    history.status = Status::Unstable;
-                }
-                history.records.push(record);
             }
-            if history.status != Status::Running {
-                ended.extend(slot.take().map(|occupant| (occupant.job, occupant.history)));
+            if readings.steps(slot) != step {
+                let counted = readings.steps(slot);
+                return Err(Fault::Device(format!(
+                    "a submission was dropped: a sample is at step {counted}, not {step}"
+                )));
+            }
+            let recorder = &mut occupant.recorder;
+            while recorder.history.status == Status::Running && recorder.window_end() <= step.into() {
+                let sums = readings.record(slot, recorder.history.records.len());
+                if Recorder::has_overflowed(sums) {
+                    return Err(self.slots.sizes.overflow());
+                }
+                recorder.add_window(sums);
+            }
+            if recorder.history.status == Status::Running {
+                recorder.history.steps = step.into();
+            } else {
+                self.usage.live += recorder.history.steps;
+                ended.extend(self.occupants[slot].take().map(|occupant| (job, occupant.recorder.history)));
             }
         }
         Ok(ended)

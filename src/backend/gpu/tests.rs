@@ -1,54 +1,84 @@
-//! What can be checked without a device. `tests/cli/backends.rs` runs the kernels.
+//! These tests need no device. `tests/cli/backends.rs` runs the kernels.
 
 use super::layout;
-use super::pipelines::Shape;
+use super::pipelines::{Kernel, Variant};
+use crate::body::Stencil;
+use naga::back::{hlsl, msl, pipeline_constants::process_overrides, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
-/// The two options go together here, so that each of their values is compiled.
-fn shape(dimension: usize, stencil: usize, options: bool) -> Shape {
-    Shape {
-        dimension,
-        counts: [35, 10, 1],
-        stencil,
-        surface_correction: options,
-        strip_rows: 8192,
-        samples_states: options,
-    }
+fn variant(dimension: usize, horizon: f64, cohesive: bool) -> Variant {
+    let stencil_count = Stencil::new(dimension, horizon).len();
+    Variant { dimension, stencil_count, halo: horizon as usize, cohesive, lanes: 256 }
 }
 
-fn compile(source: &str) -> (naga::Module, ModuleInfo) {
+fn parse(kernel: &Kernel, variant: &Variant) -> (naga::Module, ModuleInfo) {
+    let source = kernel.source(variant);
     let module =
-        naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
-    let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
-    (module, info)
+        naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
+    let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module);
+    (module, info.unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source))))
+}
+
+/// The kernel with the variant's constants filled in.
+fn specialise(kernel: &Kernel, variant: &Variant) -> (naga::Module, ModuleInfo) {
+    let (module, info) = parse(kernel, variant);
+    let constants = kernel.constants(variant).into_iter().map(|(name, value)| (name.to_string(), value)).collect();
+    let entry = Some((naga::ShaderStage::Compute, kernel.name));
+    let (module, info) = process_overrides(&module, &info, entry, &constants).unwrap();
+    (module.into_owned(), info.into_owned())
 }
 
 #[test]
 fn every_struct_has_the_layout_of_its_twin() {
-    let (module, _) = compile(&shape(2, 28, false).sources()[0].1);
-    for &(name, size, fields) in layout::TWINS {
-        let (_, twin) = module.types.iter().find(|(_, kind)| kind.name.as_deref() == Some(name)).expect(name);
-        let naga::TypeInner::Struct { members, span } = &twin.inner else { panic!("{name} is no struct") };
-        let offsets = members.iter().map(|member| (member.name.as_deref().unwrap(), member.offset as usize));
-        let expected = fields.iter().copied().filter(|field| field.0 != "padding");
-        assert_eq!((*span as usize, offsets.collect::<Vec<_>>()), (size, expected.collect()), "{name}");
+    for dimension in [2, 3] {
+        let variant = variant(dimension, 3.0, true);
+        let (module, _) = parse(&variant.kernels()[0], &variant);
+        let layout_of = |name: &str| {
+            let (_, twin) = module.types.iter().find(|(_, kind)| kind.name.as_deref() == Some(name)).expect(name);
+            let naga::TypeInner::Struct { members, span } = &twin.inner else { panic!("{name} is no struct") };
+            let offsets = members.iter().map(|member| (member.name.as_deref().unwrap(), member.offset as usize));
+            (*span as usize, offsets.filter(|field| field.0 != "padding").collect::<Vec<_>>())
+        };
+        for &(name, size, fields) in layout::TWINS {
+            let expected = fields.iter().copied().filter(|field| field.0 != "padding");
+            assert_eq!(layout_of(name), (size, expected.collect()), "{name}");
+        }
+        let state = (size_of::<layout::State>(), vec![("displacement", 0), ("modulus", 4 * dimension)]);
+        assert_eq!(layout_of("State"), state);
+        assert_eq!(layout_of("Onset").0, layout::onset_bytes(dimension));
+    }
+}
+
+#[test]
+fn every_horizon_fits_the_default_limits() {
+    let limits = wgpu::Limits::default();
+    for dimension in [2, 3] {
+        // Partial volumes add half a cell to the widest horizon that a config may have.
+        for horizon in [1.5, 2.0, 3.0, 4.0, 5.0, 6.5] {
+            let variant = variant(dimension, horizon, false);
+            assert!(variant.stencil_count <= layout::STENCIL_CAPACITY);
+            for kernel in variant.kernels() {
+                let (module, _) = specialise(kernel, &variant);
+                let variables = module.global_variables.iter().map(|(_, variable)| variable);
+                let shared = variables.filter(|variable| variable.space == naga::AddressSpace::WorkGroup);
+                let bytes: u32 = shared.map(|variable| module.types[variable.ty].inner.size(module.to_ctx())).sum();
+                let invocations: u32 = module.entry_points[0].workgroup_size.iter().product();
+                assert!((1..=limits.max_compute_workgroup_storage_size).contains(&bytes), "{variant:?}: {bytes}");
+                assert!((64..=limits.max_compute_invocations_per_workgroup).contains(&invocations), "{variant:?}");
+            }
+        }
     }
 }
 
 #[test]
 fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
-    use naga::back::{hlsl, msl, pipeline_constants::process_overrides, spv};
-    for shape in [shape(2, 28, false), shape(3, 122, true), shape(2, 68, false)] {
-        for (name, source) in shape.sources() {
-            let constants = shape.constants().map(|(name, value)| (name.to_string(), value));
-            let (module, info) = compile(&source);
-            let entry = Some((naga::ShaderStage::Compute, name));
-            let (module, info) = process_overrides(&module, &info, entry, &constants.into_iter().collect()).unwrap();
+    for variant in [variant(2, 3.0, true), variant(3, 3.0, true), variant(2, 4.5, false), variant(3, 2.0, false)] {
+        for kernel in variant.kernels() {
+            let (module, info) = specialise(kernel, &variant);
             assert!(!spv::write_vec(&module, &info, &Default::default(), None).unwrap().is_empty());
             let options = msl::Options { lang_version: (2, 1), ..Default::default() };
-            assert!(
-                msl::write_string(&module, &info, &options, &Default::default()).unwrap().0.contains("kernel void")
-            );
+            let (metal, _) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+            assert!(metal.contains("kernel void"));
             let mut text = String::new();
             hlsl::Writer::new(&mut text, &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
             assert!(text.contains("numthreads"));

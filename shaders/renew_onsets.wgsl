@@ -1,0 +1,100 @@
+// The cohesive law's update: each invocation finds the stress at one particle, and from it the particle's onset.
+// `Onsets::update` in src/mechanics/cohesive.rs is its twin. It runs after every `onset_steps` steps of a sample.
+
+// A `Particle` whose threshold several neighbours may lower at once.
+struct SharedParticle {
+    threshold: atomic<u32>,
+    place: u32,
+    family: u32,
+}
+
+@group(0) @binding(4) var<storage, read> weights: array<vec4f>;
+// For each family, the strain that each component of the bonds' moments stands for.
+@group(0) @binding(5) var<storage, read> strain_fits: array<Tensor>;
+@group(0) @binding(6) var<storage, read> states: array<State>;
+@group(0) @binding(7) var<storage, read> materials: array<Material>;
+@group(0) @binding(8) var<storage, read_write> onsets: array<Onset>;
+@group(0) @binding(9) var<storage, read_write> particles: array<SharedParticle>;
+@group(0) @binding(10) var<storage, read_write> counters: array<Counters>;
+
+fn is_bonded(family: u32, index: u32) -> bool {
+    return weights[first_weight(family) + index / 4u][index % 4u] > 0.0;
+}
+
+// The strain is fitted to e / 2, which is the stretch until a crack opens and is blind to rotation.
+fn fitted_strain(particle: u32, family: u32) -> Tensor {
+    let own = states[particle].displacement;
+    var moments = Tensor();
+    for (var index = 0u; index < STENCIL_COUNT; index++) {
+        let bond = stencil[index];
+        // A missing bond reads the particle itself, and so has no stretch.
+        let far = particle + select(0u, u32(bond.cell_step), is_bonded(family, index));
+        let e = squared_stretch(from_space(bond.xi), states[far].displacement - own, bond.inverse_square);
+        moments += outer(from_space(bond.xi)) * (0.5 * e * bond.inverse_square);
+    }
+    var strain = Tensor();
+    for (var column = 0u; column < DIMENSION; column++) {
+        for (var row = 0u; row < DIMENSION; row++) {
+            strain += strain_fits[(family * DIMENSION + column) * DIMENSION + row] * moments[column][row];
+        }
+    }
+    return strain;
+}
+
+// Hooke's law with the lattice's own constants, over E.
+fn stress_of(strain: Tensor) -> Tensor {
+    var stress = strain * (2.0 * model.law.c12);
+    for (var axis = 0u; axis < DIMENSION; axis++) {
+        stress[axis][axis] = model.law.c12 * trace(strain) + (model.law.c11 - model.law.c12) * strain[axis][axis];
+    }
+    return stress;
+}
+
+// From now on the bonds of this particle may soften, so both of their ends must take the whole law.
+fn alert_neighbours(particle: u32, family: u32) {
+    atomicStore(&particles[particle].threshold, bitcast<u32>(f32(ALWAYS)));
+    for (var index = 0u; index < STENCIL_COUNT; index++) {
+        if is_bonded(family, index) {
+            atomicStore(&particles[particle + u32(stencil[index].cell_step)].threshold, bitcast<u32>(f32(ALWAYS)));
+        }
+    }
+}
+
+@compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
+fn renew_onsets(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) in_tile: vec3u) {
+    let slot = group.z;
+    let schedule = schedules[slot];
+    let is_due = schedule.running != 0u && (schedule.first_step + tick.x + 1u) % schedule.onset_steps == 0u;
+    let coordinates = tile_origin(group_in_sample(group)) + in_tile;
+    if !is_due || group_in_sample(group) >= model.tile_count || any(coordinates >= model.cell_counts) {
+        return;
+    }
+    let particle = slot * model.cell_count + cell_at(coordinates);
+    let material = materials[particle];
+    let stage = onsets[particle].stage;
+    if material.in_body == 0u || stage == CRACKED {
+        return;
+    }
+    let family = particles[particle].family;
+    let strain = fitted_strain(particle, family);
+    // The stress is taken over f_t, so its largest principal value is the utilisation.
+    let stress = stress_of(strain) * (states[particle].modulus / material.strength);
+    let principal = principal_values(stress);
+    let utilisation = principal.y;
+    if -principal.x * material.strength >= material.compressive_strength {
+        atomicAdd(&counters[slot].crushed_particles, 1u);
+    }
+    if utilisation >= model.law.near_cracking {
+        let normal = principal_direction(stress * (1.0 / utilisation));
+        let new_stage = select(NEAR_CRACKING, CRACKED, utilisation >= 1.0);
+        onsets[particle] = Onset(strain * (1.0 / utilisation), normal, new_stage);
+        if utilisation >= 1.0 {
+            atomicStore(&counters[slot].cracked, 1u);
+        }
+        if stage == FAR_FROM_CRACKING {
+            alert_neighbours(particle, family);
+        }
+    } else if stage != FAR_FROM_CRACKING {
+        onsets[particle].stage = FAR_FROM_CRACKING;
+    }
+}

@@ -1,0 +1,145 @@
+//! This module packs the boundary conditions for `shaders/loads.wgsl`. The model lists each actuator's particles, but
+//! an invocation takes a whole probe, so here each probe gets a list of the loads, gauges and ghosts that touch it.
+
+use super::layout::{self, Probe, Term, narrow};
+use crate::grid::Point;
+use crate::mechanics::Model;
+use crate::mechanics::boundary::{Action, Actuator};
+use bytemuck::Zeroable;
+
+pub struct PackedLoads {
+    pub actuators: Vec<layout::Actuator>,
+    pub probes: Vec<Probe>,
+    pub terms: Vec<Term>,
+    /// The first tally of each channel, and then the end of the last. The channels are the actuators, the gauges, and
+    /// the displacement of the lead actuator if that is a force.
+    pub channel_starts: Vec<u32>,
+}
+
+impl PackedLoads {
+    pub fn new(model: &Model) -> Self {
+        let boundary = &model.boundary;
+        let mut terms = Vec::new();
+        let actuators = boundary.actuators.iter().map(|actuator| pack_actuator(model, actuator, &mut terms)).collect();
+
+        let mut loads_on = vec![Vec::new(); boundary.probes.len()];
+        let mut channel_starts = vec![0];
+        let mut tally = 0;
+        for (owner, channel) in (0..).zip(channels(model)) {
+            for (probe, term) in channel {
+                loads_on[probe].push(Term { owner, tally, ..term });
+                tally += 1;
+            }
+            channel_starts.push(tally);
+        }
+
+        let mut probes = Vec::with_capacity(boundary.probes.len());
+        for (probe, (links, loads)) in links(model).into_iter().zip(loads_on).enumerate() {
+            let first_link = terms.len() as u32;
+            terms.extend(links);
+            let first_load = terms.len() as u32;
+            terms.extend(loads);
+            probes.push(Probe {
+                cell: cell_of(model, probe),
+                inverse_mass: (model.units().mass / model.mass(boundary.probes[probe])) as f32,
+                first_link,
+                first_load,
+                end: terms.len() as u32,
+                ..Probe::zeroed()
+            });
+        }
+        for (probe, ghost) in probes[boundary.first_ghost()..].iter_mut().zip(&boundary.ghosts) {
+            probe.reflection = ghost.reflection.insert_row(3, 0.0).cast::<f32>().into();
+        }
+        Self { actuators, probes, terms, channel_starts }
+    }
+}
+
+fn cell_of(model: &Model, probe: usize) -> u32 {
+    model.system.cells[model.boundary.probes[probe]]
+}
+
+/// A term that stands for a probe with a weight.
+fn weighted(model: &Model, (probe, weight): (usize, f64)) -> Term {
+    Term { scalar: weight as f32, cell: cell_of(model, probe), ..Term::zeroed() }
+}
+
+fn directed(vector: Point) -> Term {
+    Term { vector: narrow(vector), ..Term::zeroed() }
+}
+
+/// Adds the pieces of the actuator's path to `terms`, and its members too if it is a bearing.
+fn pack_actuator(model: &Model, actuator: &Actuator, terms: &mut Vec<Term>) -> layout::Actuator {
+    let units = model.units();
+    let (action, stiffness, reach) = match actuator.action {
+        Action::Bearing { stiffness } => (0, stiffness, 0.0),
+        Action::Roller { stiffness, reach, .. } => (1, stiffness, reach),
+        Action::Force => (2, 0.0, 0.0),
+        Action::Constraint => (3, 0.0, 0.0),
+    };
+    let first_member = terms.len() as u32;
+    if matches!(actuator.action, Action::Bearing { .. }) {
+        terms.extend(actuator.members.iter().map(|&member| weighted(model, member)));
+    }
+    let first_piece = terms.len() as u32;
+    let unit = if matches!(actuator.action, Action::Force) { units.force } else { units.length };
+    for piece in &actuator.path {
+        let polynomial = Point::from_fn(|power, _| piece.terms[power] * units.time.powi(power as i32) / unit);
+        terms.push(Term { scalar: (piece.start / units.time) as f32, ..directed(polynomial) });
+    }
+    layout::Actuator {
+        direction: narrow(actuator.direction),
+        action,
+        first_member,
+        member_count: first_piece - first_member,
+        first_piece,
+        piece_count: actuator.path.len() as u32,
+        stiffness: (stiffness * units.length / units.force) as f32,
+        reach: (reach / units.length) as f32,
+        driven: actuator.driven.into(),
+        preload: actuator.preload.into(),
+    }
+}
+
+/// The terms of each channel, with the probes that they act on.
+fn channels(model: &Model) -> Vec<Vec<(usize, Term)>> {
+    let boundary = &model.boundary;
+    let spacing = model.units().length;
+    let load_on = |actuator: &Actuator, member: (usize, f64)| match actuator.action {
+        Action::Roller { centre, reach, .. } => {
+            let lever = (model.body.position(boundary.probes[member.0]) - centre).xy() / spacing;
+            Term { scalar: (lever.norm_squared() - (reach / spacing).powi(2)) as f32, ..directed(lever.push(0.0)) }
+        }
+        _ => weighted(model, member),
+    };
+    let mut channels: Vec<Vec<(usize, Term)>> = Vec::new();
+    for actuator in &boundary.actuators {
+        channels.push(actuator.members.iter().map(|&member| (member.0, load_on(actuator, member))).collect());
+    }
+    for (ghost, probe) in boundary.ghosts.iter().zip(boundary.first_ghost()..) {
+        for &(actuator, along) in &ghost.drives {
+            channels[actuator].push((probe, directed(along)));
+        }
+    }
+    for gauge in &boundary.gauges {
+        channels.push(gauge.iter().map(|&(probe, along)| (probe, directed(along))).collect());
+    }
+    let lead = &boundary.actuators[boundary.lead];
+    if matches!(lead.action, Action::Force) {
+        channels.push(lead.members.iter().map(|&(probe, weight)| (probe, directed(lead.direction * weight))).collect());
+    }
+    channels
+}
+
+/// For a ghost, its sources. For any other probe, the ghosts that it is a source of.
+fn links(model: &Model) -> Vec<Vec<Term>> {
+    let boundary = &model.boundary;
+    let mut links = vec![Vec::new(); boundary.probes.len()];
+    for (ghost, probe) in boundary.ghosts.iter().zip(boundary.first_ghost()..) {
+        for &(source, weight) in &ghost.sources {
+            links[probe].push(weighted(model, (source, weight)));
+            links[source].push(Term { owner: probe as u32, ..weighted(model, (probe, weight)) });
+        }
+    }
+    links
+}

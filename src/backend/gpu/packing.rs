@@ -1,0 +1,162 @@
+//! This module packs a model's bonds and law, and a sample's material and schedule, in the kernels' units.
+
+use super::layout::{self, STENCIL_CAPACITY, narrow, vector_stride};
+use crate::mechanics::{Family, Model, Sample, Schedule, cohesive};
+use bytemuck::Zeroable;
+use nalgebra::Matrix6;
+
+/// A compressive strength that no stress reaches. It stands for infinity, which WGSL does not promise to keep.
+const UNCRUSHABLE: f32 = 1e30;
+
+pub fn law(model: &Model) -> layout::Law {
+    let law = &model.constants.law;
+    layout::Law {
+        lines: law.softening.lines.map(|line| line.map(|value| value as f32)),
+        weight: law.softening.weight as f32,
+        cubic: law.softening.cubic as f32,
+        decay: law.softening.decay as f32,
+        kink: law.softening.kink as f32,
+        area: law.area as f32,
+        brittle: law.brittle.into(),
+        counts_elastic: law.counts_elastic.into(),
+        near_cracking: cohesive::NEAR_CRACKING as f32,
+        least_onset: cohesive::LEAST_ONSET as f32,
+        along_crack: cohesive::ALONG_CRACK as f32,
+        least_cosine: cohesive::LEAST_COSINE as f32,
+        least_span: cohesive::LEAST_SPAN as f32,
+        c11: model.constants.elasticity[0] as f32,
+        c12: model.constants.elasticity[1] as f32,
+        padding: [0; 2],
+    }
+}
+
+pub fn stencil(model: &Model) -> Vec<layout::Bond> {
+    let [columns, rows, _] = model.system.grid.counts.map(|count| count as i64);
+    let mut bonds = vec![layout::Bond::zeroed(); STENCIL_CAPACITY];
+    for (index, xi) in model.bonds.iter().enumerate() {
+        let [i, j, k] = model.system.stencil.offsets[index];
+        bonds[index].xi = narrow(*xi);
+        bonds[index].inverse_square = xi.norm_squared().recip() as f32;
+        bonds[index].cell_step = (i + columns * (j + rows * k)) as i32;
+    }
+    bonds
+}
+
+/// The weights of each family, and then those of an empty cell. A bond's force is its weight times the sum of its two
+/// moduli, s / (1 + s) and the deformed bond.
+pub fn weights(model: &Model) -> Vec<f32> {
+    let units = model.units();
+    let stride = model.bonds.len().next_multiple_of(4);
+    let mut weights = vec![0.0; (model.system.families.len() + 1) * stride];
+    for (row, family) in weights.chunks_mut(stride).zip(&model.system.families) {
+        for (index, xi) in model.bonds.iter().enumerate() {
+            let stiffness = model.constants.stiffness[index] * family.weights[index] * units.modulus / units.force;
+            row[index] = (stiffness / (2.0 * xi.norm())) as f32;
+        }
+    }
+    weights
+}
+
+/// For each family and each component of the moments, the strain as a `Tensor`.
+pub fn strain_fits(model: &Model) -> Vec<f32> {
+    /// The place in a [`crate::mechanics::stress::Tensor`] of each entry of a matrix.
+    const COMPONENT: [[usize; 3]; 3] = [[0, 2, 4], [2, 1, 5], [4, 5, 3]];
+    let dimension = model.system.grid.dimension;
+    let fit = model.strain_fit();
+    // The inverse is huge along a strain that no bond feels, where it would blow up f32's rounding. This takes it out.
+    let without_unfelt_strains = |family: &Family, inverse: &Matrix6<f64>| {
+        let strains = family.bonded.iter().map(|&index| inverse * fit.projections[usize::from(index)]);
+        strains.map(|strain| strain * strain.transpose()).sum::<Matrix6<f64>>()
+    };
+    let mut fits = Vec::new();
+    for (family, inverse) in model.system.families.iter().zip(&fit.inverses) {
+        let inverse = without_unfelt_strains(family, inverse);
+        for &moment in COMPONENT[..dimension].iter().flat_map(|column| &column[..dimension]) {
+            for column in &COMPONENT[..dimension] {
+                fits.extend(column[..dimension].iter().map(|&strain| inverse[(strain, moment)] as f32));
+                fits.resize(fits.len().next_multiple_of(vector_stride(dimension)), 0.0);
+            }
+        }
+    }
+    fits
+}
+
+/// One for each cell. It is 0 in an empty cell, and for a probe, which the load controller moves.
+pub fn inverse_masses(model: &Model) -> Vec<f32> {
+    let system = &model.system;
+    let unit = model.units().mass;
+    let mut inverse_masses = vec![0.0; system.grid.cells()];
+    for (particle, &cell) in system.cells.iter().enumerate() {
+        inverse_masses[cell as usize] = (unit / model.mass(particle)) as f32;
+    }
+    for &particle in &model.boundary.probes {
+        inverse_masses[system.cells[particle] as usize] = 0.0;
+    }
+    inverse_masses
+}
+
+/// The schedule of a sample for a submission that starts at `first_step`.
+pub fn schedule(model: &Model, schedule: &Schedule, first_step: u32) -> layout::Schedule {
+    let units = model.units();
+    let time = |seconds: f64| (seconds / units.time) as f32;
+    layout::Schedule {
+        running: 1,
+        first_step,
+        window_steps: schedule.window_steps as u32,
+        onset_steps: schedule.onset_steps as u32,
+        time_step: time(schedule.time_step),
+        keep: schedule.keep as f32,
+        kick: time(schedule.kick(1)),
+        first_kick: time(schedule.kick(0)),
+        speed: (schedule.drive.speed * units.time / units.length) as f32,
+        ramp_time: time(schedule.drive.ramp_time),
+        delay: time(schedule.drive.delay),
+        padding: 0,
+    }
+}
+
+/// A sample at rest, ready to upload. Its vectors have an entry for each cell.
+pub struct PackedSample {
+    pub schedule: Schedule,
+    pub states: Vec<layout::State>,
+    pub particles: Vec<layout::Particle>,
+    pub materials: Vec<layout::Material>,
+}
+
+impl PackedSample {
+    pub fn new(model: &Model, sample: &Sample) -> Self {
+        let system = &model.system;
+        let law = &model.constants.law;
+        let units = model.units();
+        let scaled = |stress: f64| (stress / units.modulus) as f32;
+        let toughness_length = if law.cohesive { units.length } else { law.gamma };
+        // Under the cohesive law no bond softens until `renew_onsets` lowers the thresholds of its ends.
+        let thresholds = (!law.cohesive).then(|| model.thresholds(&sample.properties));
+
+        let cells = system.grid.cells();
+        let empty = layout::Particle { threshold: f32::MAX, place: 0, family: system.families.len() as u32 };
+        let mut packed = Self {
+            schedule: sample.schedule,
+            states: vec![[0.0; 4]; cells],
+            particles: vec![empty; cells],
+            materials: vec![layout::Material::zeroed(); cells],
+        };
+        for (particle, own) in sample.properties.iter().enumerate() {
+            let cell = system.cells[particle] as usize;
+            let in_body = particle < model.body.particles();
+            let may_crush = in_body && !model.confined[particle] && own.compressive_strength.is_finite();
+            packed.states[cell][system.grid.dimension] = scaled(own.modulus);
+            packed.particles[cell].family = system.family_of_particle[particle];
+            if let Some(thresholds) = &thresholds {
+                packed.particles[cell].threshold = thresholds[particle];
+            }
+            packed.materials[cell] = layout::Material {
+                strength: scaled(own.strength),
+                toughness: scaled(own.toughness / toughness_length),
+                compressive_strength: if may_crush { scaled(own.compressive_strength) } else { UNCRUSHABLE },
+                in_body: in_body.into(),
+            };
+        }
+        packed
+    }
+}

@@ -1,0 +1,54 @@
+//! This module steps one sample on demand, for `simulate` and for frames.
+
+use super::device::{Device, Fault};
+use super::packing::PackedSample;
+use super::queue::{NAME, SubmissionQueue};
+use super::slots::Slots;
+use crate::error::{Error, Result};
+use crate::mechanics::{History, Model, Sample, Simulation, Snapshot};
+
+pub struct SingleSample<'a> {
+    queue: SubmissionQueue<'a>,
+    window_steps: u64,
+    history: History,
+    /// What stopped it, so that the caller can start again.
+    pub fault: Option<Fault>,
+}
+
+impl<'a> SingleSample<'a> {
+    pub fn new(device: &'a Device, model: &'a Model, sample: &Sample) -> Result<Self, Fault> {
+        let mut queue = SubmissionQueue::new(Slots::new(device, model, 1)?);
+        queue.load(0, 0, &PackedSample::new(model, sample));
+        Ok(Self { queue, window_steps: sample.schedule.window_steps, history: History::new(NAME), fault: None })
+    }
+
+    fn keep(&mut self, fault: Fault) -> Error {
+        self.fault = Some(fault);
+        Error::Failure("the device failed".into())
+    }
+}
+
+impl Simulation for SingleSample<'_> {
+    /// Any window may be the last, so the device waits after each. A snapshot then matches the history.
+    fn advance(&mut self, steps: u64) -> Result<()> {
+        let until = (self.history.steps + steps).min(u32::MAX.into());
+        while let Some(reached) = self.queue.history(0).map(|history| history.steps).filter(|&reached| reached < until)
+        {
+            let window_end = (reached + 1).next_multiple_of(self.window_steps);
+            let ended = self.queue.advance(window_end.min(until) as u32).map_err(|fault| self.keep(fault))?;
+            ended.into_iter().for_each(|(_, history)| self.history = history);
+        }
+        if let Some(running) = self.queue.history(0) {
+            self.history = running.clone();
+        }
+        Ok(())
+    }
+
+    fn history(&self) -> &History {
+        &self.history
+    }
+
+    fn snapshot(&mut self) -> Result<Snapshot> {
+        self.queue.slots.snapshot().map_err(|fault| self.keep(fault))
+    }
+}

@@ -1,0 +1,127 @@
+//! This module fits a model to an adapter's limits: how many samples run at once, and how large each buffer is.
+
+use super::adapter::Adapter;
+use super::device::Fault;
+use super::layout::{self, CELLS_PER_LANE, RECORD_COUNT, SLOT_CAPACITY};
+use super::loads::PackedLoads;
+use super::packing;
+use super::pipelines::{Resource, Variant};
+use crate::mechanics::Model;
+use crate::text::figures;
+use bytemuck::Zeroable;
+
+/// The bytes of one entry of `sums`.
+pub const SUM_BYTES: u64 = 16;
+/// No more invocations than this share the sum over one bearing, as one of them then adds up their parts.
+const MOST_BEARING_LANES: usize = 32;
+
+pub struct Sizes {
+    pub slots: usize,
+    /// The bytes that one slot has in each of the buffers that hold samples.
+    pub per_slot: Vec<(Resource, u64)>,
+    pub uniform: layout::Model,
+}
+
+impl Sizes {
+    /// Takes `wanted` slots, or as many as the limits allow. `shared_bytes` is the largest buffer that they all share.
+    pub fn new(
+        adapter: &Adapter,
+        model: &Model,
+        loads: &PackedLoads,
+        shared_bytes: usize,
+        wanted: usize,
+    ) -> Result<Self, Fault> {
+        let variant = Variant::of(model);
+        let mut uniform = uniform(model, &variant, loads);
+        let cells = u64::from(uniform.cell_count);
+        let per_cell = |bytes: usize| cells * bytes as u64;
+        let vector_bytes = 4 * layout::vector_stride(variant.dimension);
+        let onset_bytes = layout::onset_bytes(variant.dimension);
+        let record_entries = RECORD_COUNT as u32 * (uniform.channel_count + 1);
+        let mut per_slot = vec![
+            (Resource::States, per_cell(size_of::<layout::State>())),
+            (Resource::Velocities, per_cell(vector_bytes)),
+            (Resource::Forces, per_cell(vector_bytes)),
+            (Resource::Particles, per_cell(size_of::<layout::Particle>())),
+            (Resource::Materials, per_cell(size_of::<layout::Material>())),
+            (Resource::Onsets, if variant.cohesive { per_cell(onset_bytes) } else { onset_bytes as u64 }),
+            (Resource::Sums, u64::from(record_entries + uniform.tally_count) * SUM_BYTES),
+            (Resource::Counters, size_of::<layout::Counters>() as u64),
+        ];
+
+        let limit = adapter.binding_limit();
+        let history_bytes = (4 * variant.stencil_count * layout::history_words(variant.cohesive)) as u64;
+        let largest = per_slot.iter().map(|buffer| buffer.1).fold(history_bytes, u64::max);
+        let needed = largest.max(shared_bytes as u64);
+        if needed > limit {
+            return Err(Fault::TooLarge(format!(
+                "one sample of {cells} cells needs a buffer of {}, and the adapter allows {}",
+                megabytes(needed),
+                megabytes(limit)
+            )));
+        }
+        uniform.row_groups = adapter.group_limit();
+        let groups = uniform.tile_count.max(uniform.moving_groups + 1);
+        let most_groups = u64::from(uniform.row_groups).pow(2);
+        if u64::from(groups) > most_groups {
+            return Err(Fault::TooLarge(format!(
+                "one sample of {cells} cells needs {groups} workgroups, and the adapter allows {most_groups}"
+            )));
+        }
+
+        // Every particle has room for a history, unless even a single sample is too large for that.
+        let particles = model.system.particles() as u64;
+        let fitting = (limit / largest.max(particles * history_bytes)) as usize;
+        let slots = wanted.min(fitting).min(uniform.row_groups as usize).clamp(1, SLOT_CAPACITY);
+        let history_capacity = particles.min(limit / history_bytes);
+        per_slot.push((Resource::Histories, history_capacity * history_bytes));
+        uniform.history_capacity = history_capacity as u32;
+        uniform.first_tally = slots as u32 * record_entries;
+        Ok(Self { slots, per_slot, uniform })
+    }
+
+    /// The fault of a sample whose softened particles have outgrown `histories`.
+    pub fn overflow(&self) -> Fault {
+        let bytes = self.per_slot.iter().find(|buffer| buffer.0 == Resource::Histories).map_or(0, |buffer| buffer.1);
+        Fault::TooLarge(format!(
+            "one sample of {} cells has damage at more than the {} particles that fit in the adapter's buffer of {}",
+            self.uniform.cell_count,
+            self.uniform.history_capacity,
+            megabytes(bytes)
+        ))
+    }
+}
+
+fn megabytes(bytes: u64) -> String {
+    format!("{} MB", figures(bytes as f64 / 1e6, 3))
+}
+
+/// The fields that depend on the adapter are left at zero.
+fn uniform(model: &Model, variant: &Variant, loads: &PackedLoads) -> layout::Model {
+    let grid = &model.system.grid;
+    let tile_counts = [0, 1, 2].map(|axis| grid.counts[axis].div_ceil(variant.tile()[axis]) as u32);
+    let moving_groups = grid.cells().div_ceil(variant.lanes * CELLS_PER_LANE) as u32;
+    let channel_count = loads.channel_starts.len() - 1;
+    let largest_bearing = loads.actuators.iter().map(|actuator| actuator.member_count as usize).fold(1, usize::max);
+    let mut uniform = layout::Model {
+        cell_counts: grid.counts.map(|count| count as u32),
+        cell_count: grid.cells() as u32,
+        tile_counts,
+        tile_count: tile_counts.iter().product(),
+        crushing_zone: model.crushing_zone.min(u32::MAX as usize) as u32,
+        actuator_count: loads.actuators.len() as u32,
+        bearing_lanes: (variant.lanes / loads.actuators.len()).min(largest_bearing).min(MOST_BEARING_LANES) as u32,
+        first_ghost: model.boundary.first_ghost() as u32,
+        probe_count: loads.probes.len() as u32,
+        channel_count: channel_count as u32,
+        tally_count: loads.channel_starts[channel_count] + 2 * moving_groups,
+        moving_groups,
+        law: packing::law(model),
+        ..layout::Model::zeroed()
+    };
+    uniform.actuators[..loads.actuators.len()].copy_from_slice(&loads.actuators);
+    for (entry, &start) in uniform.channel_starts.iter_mut().zip(&loads.channel_starts) {
+        entry[0] = start;
+    }
+    uniform
+}
