@@ -4,6 +4,7 @@ use super::Backend;
 use super::cpu::Cpu;
 use super::gpu::{Adapter, Gpu, NO_ADAPTER};
 use super::reference::Reference;
+use super::static_fallback::StaticOnCpu;
 use crate::error::{Error, Result, refuse};
 
 /// Which solver runs the simulations.
@@ -40,7 +41,7 @@ impl BackendChoice {
             }
         };
         Ok(match adapter {
-            Some(adapter) => Box::new(Gpu::new(adapter, (self == Self::Auto).then(Cpu::best))),
+            Some(adapter) => Box::new(StaticOnCpu::new(Gpu::new(adapter, (self == Self::Auto).then(Cpu::best)))),
             None if self == Self::Auto => Box::new(Cpu::best()),
             None => return Err(Error::Failure(NO_ADAPTER.into())),
         })

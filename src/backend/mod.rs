@@ -4,6 +4,7 @@ mod choice;
 pub mod cpu;
 pub mod gpu;
 pub mod reference;
+mod static_fallback;
 #[cfg(test)]
 mod tests;
 
@@ -20,6 +21,11 @@ pub trait Batch: Sync {
     fn count(&self) -> usize;
     fn sample(&self, index: usize) -> Sample;
     fn finish(&self, index: usize, history: History) -> Result<()>;
+
+    /// Whether the samples are for the static solver. A batch never mixes the two kinds.
+    fn is_static(&self) -> bool {
+        self.count() > 0 && self.sample(0).schedule.drive.load_steps.is_some()
+    }
 
     /// The memory that making one sample takes.
     fn scratch_bytes(&self) -> f64 {

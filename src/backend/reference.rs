@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::grid::Point;
 use crate::mechanics::cohesive::{Onsets, StressCheck};
 use crate::mechanics::controller::{Condition, LoadController};
+use crate::mechanics::statics::{Preconditioner, StaticSimulation, Survey, Sweeper};
 use crate::mechanics::stress::Tensor;
 use crate::mechanics::{History, Model, Sample, Simulation, Snapshot, Softened, Status, stretch};
 use crate::{interrupt, limits};
@@ -198,6 +199,94 @@ impl Simulation for State<'_> {
     }
 }
 
+/// One sample under the static solver.
+struct Statics<'a> {
+    bonds: Bonds<'a>,
+    preconditioner: &'a Preconditioner,
+    softens: bool,
+}
+
+/// A bond's stretch, for small displacements.
+fn small_stretch(model: &Model, bond: &Bond, u: &[Point]) -> f64 {
+    let (direction, length) = model.directions[bond.index];
+    direction.dot(&(u[bond.j] - u[bond.i])) / length
+}
+
+impl Sweeper for Statics<'_> {
+    type Vector = Vec<Point>;
+
+    fn zeros(&self) -> Vec<Point> {
+        vec![Point::zeros(); self.bonds.model.system.particles()]
+    }
+
+    fn get(&self, vector: &Vec<Point>, particle: usize) -> Point {
+        vector[particle]
+    }
+
+    fn set(&self, vector: &mut Vec<Point>, particle: usize, value: Point) {
+        vector[particle] = value;
+    }
+
+    fn combine(&self, sum: &mut Vec<Point>, terms: &[(f64, &Vec<Point>)]) {
+        for (particle, sum) in sum.iter_mut().enumerate() {
+            *sum = terms.iter().map(|&(factor, vector)| vector[particle] * factor).sum();
+        }
+    }
+
+    fn dots(&self, vector: &Vec<Point>, others: &[&Vec<Point>], products: &mut [f64]) {
+        for (product, other) in products.iter_mut().zip(others) {
+            *product = vector.iter().zip(*other).map(|(a, b)| a.dot(b)).sum();
+        }
+    }
+
+    fn sweep(&mut self, u: &Vec<Point>, forces: &mut Vec<Point>) {
+        let model = self.bonds.model;
+        forces.fill(Point::zeros());
+        for bond in &self.bonds.list {
+            let s = small_stretch(model, bond, u);
+            let force =
+                model.directions[bond.index].0 * if self.softens { bond.force(model, s) } else { bond.stiffness * s };
+            forces[bond.i] += force;
+            forces[bond.j] -= force;
+        }
+    }
+
+    fn precondition(&mut self, forces: &Vec<Point>, coarse_offset: &[f64], motion: &mut Vec<Point>) {
+        let Preconditioner { hats, flexibilities, .. } = self.preconditioner;
+        let mut coarse = vec![0.0; hats.unknowns()];
+        (0..flexibilities.len()).for_each(|particle| hats.restrict(particle, forces[particle], &mut coarse));
+        self.preconditioner.solve_coarse(&mut coarse);
+        coarse.iter_mut().zip(coarse_offset).for_each(|(value, offset)| *value += offset);
+        motion.fill(Point::zeros());
+        for (particle, &flexibility) in flexibilities.iter().enumerate() {
+            motion[particle] = forces[particle] * flexibility + hats.prolong(particle, &coarse);
+        }
+    }
+
+    fn survey(&mut self, u: &Vec<Point>, renew: bool) -> Survey {
+        let model = self.bonds.model;
+        let stretch = |bond: &Bond| small_stretch(model, bond, u);
+        self.softens = true;
+        if model.constants.law.cohesive {
+            let StressCheck { utilisation, crushed } = self.bonds.update_onsets(stretch, renew);
+            return Survey { widened: !self.bonds.onsets.changed.is_empty(), utilisation, crushed };
+        }
+        let utilisations = self.bonds.list.iter().filter_map(|bond| Some(stretch(bond) / bond.range?.0));
+        Survey { utilisation: utilisations.fold(0.0, f64::max), ..Survey::default() }
+    }
+
+    fn commit(&mut self, u: &Vec<Point>) -> bool {
+        let model = self.bonds.model;
+        self.bonds.list.iter_mut().for_each(|bond| bond.remember(small_stretch(model, bond, u)));
+        self.bonds.onsets.freeze();
+        self.bonds.cracked()
+    }
+
+    fn add_softened(&self, snapshot: &mut Snapshot) {
+        self.bonds.add_to(snapshot);
+    }
+}
+
 impl Backend for Reference {
     fn name(&self) -> &'static str {
         "reference"
@@ -209,11 +298,16 @@ impl Backend for Reference {
 
     fn solve(&self, model: &Model, batch: &dyn Batch) -> Result<()> {
         super::in_parallel(0..batch.count(), super::workers(bytes(model) + batch.scratch_bytes()), |index| {
-            batch.finish(index, State::new(model, &batch.sample(index))?.complete()?)
+            self.simulate(model, &batch.sample(index), &mut |simulation| batch.finish(index, simulation.complete()?))
         })
     }
 
     fn simulate(&self, model: &Model, sample: &Sample, run: Run) -> Result<()> {
-        run(&mut State::new(model, sample)?)
+        if sample.schedule.drive.load_steps.is_none() {
+            return run(&mut State::new(model, sample)?);
+        }
+        let sweeper =
+            Statics { bonds: Bonds::new(model, sample)?, preconditioner: model.preconditioner()?, softens: false };
+        run(&mut StaticSimulation::new(model, sample, sweeper, self.name())?)
     }
 }

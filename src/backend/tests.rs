@@ -6,7 +6,14 @@ use crate::mechanics::*;
 use crate::testing::{assert_near, beam, model};
 
 fn timed(duration: f64) -> Drive {
-    Drive { speed: 0.0, ramp_time: duration, window: duration / 20.0, end: End::AtTime(duration), delay: 0.0 }
+    Drive {
+        speed: 0.0,
+        ramp_time: duration,
+        window: duration / 20.0,
+        end: End::AtTime(duration),
+        delay: 0.0,
+        load_steps: None,
+    }
 }
 
 fn to_peak() -> Drive {
@@ -15,6 +22,7 @@ fn to_peak() -> Drive {
         ramp_time: 1e-3,
         window: 5e-5,
         delay: 0.0,
+        load_steps: None,
         end: End::PastPeak { stop_load: 0.9, earliest: 1e-5, latest: 1e-3 },
     }
 }

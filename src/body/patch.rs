@@ -22,6 +22,8 @@ pub struct Patch {
     pub centre: Point,
     /// How far a roller, as the config places it, reaches into the wall of a hole that is too small for it.
     pub overlap: f64,
+    /// The roller is a pin that fills its hole on this lattice.
+    pub is_pin: bool,
     /// The parts of the loaded area that lie on the body's surface.
     pub faces: Vec<Face>,
 }
@@ -137,13 +139,19 @@ impl Body {
         let overlap = members.iter().map(|&particle| radius - distance(particle, 0.0)).fold(0.0, f64::max);
         // A pin may fit its hole and still not fit between the particles of the hole's wall. It then bears only on the
         // quarter of the wall that lies ahead of it.
-        if members.iter().any(|&particle| distance(particle, advance) < reach * (1.0 - 1e-9)) {
+        let is_pin = members.iter().any(|&particle| distance(particle, advance) < reach * (1.0 - 1e-9));
+        if is_pin {
             members.retain(|&particle| lever(particle).dot(&direction.xy()) > FRAC_1_SQRT_2 * lever(particle).norm());
             advance = first_touch(&members).unwrap_or(advance);
         }
         let mut shares = Shares::default();
         members.into_iter().for_each(|particle| shares.add(particle, 1.0));
-        Ok(Patch { centre: start + advance * direction, overlap, ..shares.patch(spacing * self.layer_thickness()) })
+        Ok(Patch {
+            centre: start + advance * direction,
+            overlap,
+            is_pin,
+            ..shares.patch(spacing * self.layer_thickness())
+        })
     }
 
     /// The particles within a solid, or next to a face, an edge or a point.

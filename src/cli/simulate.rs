@@ -1,12 +1,13 @@
-//! `simulate`: one sample, with its curves, its crack and its VTK frames.
+//! `simulate` runs one sample, and writes its curves, its crack, its stress and its VTK frames.
 
 use super::Answer;
 use super::arguments::Simulate;
 use super::progress::say;
-use crate::config::units::{SPEED, TIME};
+use crate::config::Load;
+use crate::config::units::{FORCE, SPEED, TIME};
 use crate::error::{Error, Result, refuse};
-use crate::mechanics::{End, Energies, Model};
-use crate::problem::{Frame, Problem, Replay, SLOWDOWN};
+use crate::mechanics::{End, Energies, FailureMode, Model};
+use crate::problem::{Frame, Input, Problem, Replay, SLOWDOWN, failure_mode};
 use crate::report::picture::{Picture, Shading};
 use crate::report::{self, tables, text_summary, vtk};
 use crate::store::{Key, Variant};
@@ -19,7 +20,7 @@ use std::time::Instant;
 const SOFTENED: f64 = 0.05;
 
 /// Keeps between `wanted` and twice as many evenly spaced frames of a run whose length is not known beforehand.
-struct Film<'a> {
+struct FrameWriter<'a> {
     model: &'a Model,
     folder: &'a Path,
     wanted: usize,
@@ -36,7 +37,7 @@ fn frame_name(step: u64) -> String {
     format!("frames/step_{step:08}.vtu")
 }
 
-impl Film<'_> {
+impl FrameWriter<'_> {
     fn discard(&mut self, keep: impl Fn(u64) -> bool) {
         let folder = self.folder;
         self.frames
@@ -44,7 +45,7 @@ impl Film<'_> {
             .for_each(|frame| drop(std::fs::remove_file(folder.join(frame_name(frame.0)))));
     }
 
-    fn shoot(&mut self, frame: &Frame) -> Result<Option<u64>> {
+    fn write(&mut self, frame: &Frame) -> Result<Option<u64>> {
         if self.energies.last().is_some_and(|last| last.0 >= frame.time) {
             // The sample has started again.
             self.discard(|_| false);
@@ -71,8 +72,7 @@ fn problem(arguments: &Simulate) -> Result<Problem> {
     if let Some(depth) = arguments.depth {
         problem = Problem::new(problem.config.scaled(problem.geometry.size.y, depth)?)?;
     }
-    let (loading, driven) =
-        (&problem.config.spec.loading, problem.config.part.loads.iter().any(crate::config::Load::driven));
+    let (loading, driven) = (&problem.config.spec.loading, problem.config.part.loads.iter().any(Load::driven));
     if arguments.softening && loading.duration.is_some() {
         refuse!("--softening has no effect, as loading.duration ends this run. Lengthen that instead");
     } else if arguments.slow && !driven {
@@ -83,103 +83,193 @@ fn problem(arguments: &Simulate) -> Result<Problem> {
     Ok(problem)
 }
 
-pub fn simulate(arguments: &Simulate) -> Result<Answer> {
-    let (started, job, problem) = (Instant::now(), &arguments.job, problem(arguments)?);
-    let (level, random) = (arguments.level - usize::from(arguments.coarse), arguments.sample.is_some());
-    problem.check_level(level, random)?;
-    let (engine, built, folder) =
-        (job.solver.engine()?, problem.level(level)?, job.output.folder(&job.source, "simulation"));
-    let (model, body) = (&built.model, &built.model.body);
-    problem.expected_cost(level)?;
-    problem.warnings(level..=level, random)?.iter().for_each(|warning| say(&format!("warning: {warning}")));
-    let variant = if random { Variant::Plain } else { Variant::Uniform };
-    let mut input = problem.inputs(level, &built, random)?(&Key {
-        sample_level: arguments.level,
-        sample: arguments.sample.unwrap_or(0),
-        level,
-        variant,
-    });
-    input.1 = input.1.slowed(if arguments.slow { SLOWDOWN } else { 1.0 });
-    if let (End::PastPeak { stop_load, .. }, true) = (&mut input.1.end, arguments.softening) {
+/// The field and the loading that the arguments ask for.
+fn input(arguments: &Simulate, problem: &Problem, level: usize) -> Result<Input> {
+    let variant = if arguments.sample.is_some() { Variant::Plain } else { Variant::Uniform };
+    let key = Key { sample_level: arguments.level, sample: arguments.sample.unwrap_or(0), level, variant };
+    let (factors, drive) = problem.inputs(level, &*problem.level(level)?, arguments.sample.is_some())?(&key);
+    let mut drive = drive.slowed(if arguments.slow { SLOWDOWN } else { 1.0 });
+    if let (End::PastPeak { stop_load, .. }, true) = (&mut drive.end, arguments.softening) {
         *stop_load = stop_load.min(SOFTENED);
     }
+    Ok((factors, drive))
+}
+
+pub fn simulate(arguments: &Simulate) -> Result<Answer> {
+    let started = Instant::now();
+    let job = &arguments.job;
+    let problem = problem(arguments)?;
+    let level = arguments.level - usize::from(arguments.coarse);
+    let random = arguments.sample.is_some();
+    problem.check_level(level, random)?;
+    let engine = job.solver.engine()?;
+    let built = problem.level(level)?;
+    let folder = job.output.folder(&job.source, "simulation");
+    let model = &built.model;
+    problem.expected_cost(level)?;
+    let mut warnings = problem.warnings(level..=level, random)?;
+    warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    problem.speed_hint().into_iter().for_each(say);
+    let input = input(arguments, &problem, level)?;
 
     let wanted = arguments.frames.unwrap_or(if job.output.out.is_some() { 20 } else { 0 });
-    let interval =
-        ((problem.loading_rate()?.expected_time / input.1.window / wanted.max(1) as f64).round() as u64).max(1);
-    let notch =
-        (0..if wanted > 0 { body.particles() } else { 0 }).map(|particle| body.notched_share(particle)).collect();
-    let mut film = Film {
+    let windows =
+        if input.1.load_steps.is_some() { 0.0 } else { problem.loading_rate()?.expected_time / input.1.window };
+    let interval = ((windows / wanted.max(1) as f64).round() as u64).max(1);
+    let notched = if wanted > 0 { model.body.particles() } else { 0 };
+    let mut writer = FrameWriter {
         model,
         folder: &folder,
         wanted,
         interval,
         strength: model.strengths(input.0.as_deref()),
-        notch,
+        notch: (0..notched).map(|particle| model.body.notched_share(particle)).collect(),
         frames: vec![],
         energies: vec![],
     };
-    let replay =
-        Replay::run(&*engine.0, model, &input, (wanted > 0).then_some(interval), &mut |frame| film.shoot(frame))?;
-    let (seconds, history, schedule) = (started.elapsed().as_secs_f64(), &replay.history, &replay.sample.schedule);
-    engine.0.notes().iter().for_each(|note| say(&format!("warning: {note}")));
-    if replay.retries > 0 {
-        say(&format!("warning: the sample blew up, and its time step was halved {} times", replay.retries));
-    }
+    let first = (wanted > 0).then_some(interval);
+    let replay = Replay::run_with(&*engine.0, model, &input, first, true, &mut |frame| writer.write(frame))?;
+    let seconds = started.elapsed().as_secs_f64();
 
-    // A failed sample is written out too: that is how to see what went wrong.
-    let names = problem.config.quantities();
-    let gauges: Vec<&str> = problem.config.part.gauges.iter().map(|gauge| gauge.name.as_str()).collect();
-    let picture = Picture { body, part: &problem.config.part, shading: Shading::Damage(&replay.damage) };
-    tables::history(history, schedule, &gauges, &folder.join("history.csv"))?;
-    tables::energies(&film.energies, &folder.join("energies.csv"))?;
-    report::write(&folder.join("crack.svg"), picture.svg())?;
-    report::write(&folder.join("crack.png"), picture.png(800))?;
-    report::write(&folder.join("load.svg"), report::load_curve(&problem.config, history)?)?;
-    if wanted > 0 {
-        vtk::series(film.frames.iter().map(|&(step, time)| (time, frame_name(step))), &folder.join("frames.pvd"))?;
-    }
-    let values = problem
-        .quantities(history)
+    // A sample that went wrong is written out too: that is how to see why.
+    write_files(&problem, &replay, &writer)?;
+    let values = problem.quantities(&replay.history);
+    let verdict = failure_mode(model, &replay.history, problem.config.spec.loading.duration.is_some());
+    let said = warnings.len();
+    warnings.extend(engine.0.notes());
+    warnings.extend((replay.retries > 0).then(|| match input.1.load_steps {
+        Some(_) => format!("the static solver did not converge, and the sample was redone {} times", replay.retries),
+        None => format!("the sample blew up, and its time step was halved {} times", replay.retries),
+    }));
+    warnings.extend(verdict.err().filter(|_| values.is_ok()).map(String::from));
+    warnings[said..].iter().for_each(|warning| say(&format!("warning: {warning}")));
+    let values = values
         .map_err(|cause| Error::Failure(format!("the sample {cause}. Its history is in {}", folder.display())))?;
 
-    let mut rows: Vec<[String; 2]> = names
-        .iter()
-        .zip(&values)
-        .map(|((name, kind), &value)| [text_summary::title(name), kind.show(value, 5)])
-        .collect();
-    rows.extend([
-        ["lattice".into(), format!("level {level}: {} particles, {} bonds", body.particles(), body.bonds)],
-        [
-            "steps".into(),
-            format!(
-                "{} of {}, in {} s on {}",
-                history.steps,
-                TIME.show(schedule.time_step, 3),
-                figures(seconds, 3),
-                history.backend
-            ),
-        ],
-        ["files".into(), folder.display().to_string()],
-    ]);
-    rows.extend((input.1.speed > 0.0).then(|| ["loading speed".into(), SPEED.show(input.1.speed, 3)]));
-    let energies = film.energies.last().map(|last| last.2).unwrap_or_default();
-    let json = json!({
-        "peak_load": values[0],
-        "displacement_at_peak": values[1],
-        "work": values[2],
-        "gauges": gauges.iter().zip(&values[3..]).map(|(name, value)| (name.to_string(), json!(value))).collect::<serde_json::Map<_, _>>(),
-        "energies": { "kinetic": energies.kinetic, "strain": energies.strain, "fracture": energies.fracture },
-        "level": level,
-        "spacing": body.grid.spacing,
-        "particles": body.particles(),
-        "bonds": body.bonds,
-        "steps": history.steps,
-        "time_step": schedule.time_step,
-        "bond_updates": history.steps * body.bonds as u64,
-        "loading_speed": input.1.speed,
-        "backend": history.backend,
-        "seconds": seconds,
-    });
-    Ok(Answer { text: format!("{}\n{}", report::printable(problem.config.name()), text_summary::listing(&rows)), json })
+    let energies = writer.energies.last().map(|last| last.2).unwrap_or_default();
+    let result = Simulated { problem: &problem, model, level, replay: &replay, values, mode: verdict.ok(), seconds };
+    Ok(Answer { text: result.text(&folder), json: result.json(energies, &warnings) })
+}
+
+fn write_files(problem: &Problem, replay: &Replay, writer: &FrameWriter) -> Result<()> {
+    let (model, folder, part) = (writer.model, writer.folder, &problem.config.part);
+    let draw = |name: &str, shading: Shading| {
+        let picture = Picture { body: &model.body, part, shading };
+        report::write(&folder.join(format!("{name}.svg")), picture.svg())?;
+        report::write(&folder.join(format!("{name}.png")), picture.png(800))
+    };
+    let gauges: Vec<&str> = part.gauges.iter().map(|gauge| gauge.name.as_str()).collect();
+    tables::history(&replay.history, &replay.sample.schedule, &gauges, &folder.join("history.csv"))?;
+    tables::energies(&writer.energies, &folder.join("energies.csv"))?;
+    draw("crack", Shading::Damage(&replay.damage))?;
+    if let Some((snapshot, _)) = &replay.near_peak {
+        let fields = snapshot.assess(model, &replay.sample).0;
+        let values: Vec<f64> = fields.principal_stress.iter().map(|&[_, largest]| largest).collect();
+        let mean = &model.materials[0].mean;
+        let top = 1.25 * model.constants.law.onset(mean) * mean.modulus;
+        draw("stress", Shading::Field { values: &values, top, unit: ("MPa", 1e6) })?;
+    }
+    report::write(&folder.join("load.svg"), report::load_curve(&problem.config, &replay.history)?)?;
+    if writer.wanted > 0 {
+        vtk::series(writer.frames.iter().map(|&(step, time)| (time, frame_name(step))), &folder.join("frames.pvd"))?;
+    }
+    Ok(())
+}
+
+/// The result of a sample that has run to its end.
+struct Simulated<'a> {
+    problem: &'a Problem,
+    model: &'a Model,
+    level: usize,
+    replay: &'a Replay,
+    /// In the order of the config's quantities.
+    values: Vec<f64>,
+    mode: Option<FailureMode>,
+    seconds: f64,
+}
+
+impl Simulated<'_> {
+    fn is_static(&self) -> bool {
+        self.replay.sample.schedule.drive.load_steps.is_some()
+    }
+
+    /// The index of each support among the loads, and the force that it puts on the body at the peak.
+    fn reactions(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        let loads = self.problem.config.part.loads.iter().zip(&self.replay.history.reactions).enumerate();
+        let supports = loads.filter(|(_, (load, _))| !load.driven() && !load.timed());
+        supports.map(|(index, (_, force))| (index, &force.as_slice()[..self.model.body.grid.dimension]))
+    }
+
+    fn text(&self, folder: &Path) -> String {
+        let (history, schedule, body) = (&self.replay.history, &self.replay.sample.schedule, &self.model.body);
+        let names = self.problem.config.quantities();
+        let row = |((name, kind), &value): (&(&str, &crate::config::units::Kind), &f64)| {
+            [text_summary::title(name), kind.show(value, 5)]
+        };
+        let mut rows: Vec<[String; 2]> = names.iter().zip(&self.values).map(row).collect();
+        match self.mode {
+            None => rows[0] = ["largest load".into(), format!("{}, which is no strength", rows[0][1])],
+            Some(FailureMode::Crushing) => {
+                rows[0][1] += ", where a zone reached f_c (a stress check; crushing is not simulated)"
+            }
+            Some(FailureMode::Fracture) => {}
+        }
+        if let Some(load) = history.first_crack_load {
+            let caveat = if body.cuts.is_empty() { "" } else { " (at a notch's tip this depends on the lattice)" };
+            rows.push(["first crack".into(), format!("{}{caveat}", FORCE.show(load, 4))]);
+        }
+        let reaction = |(index, force): (usize, &[f64])| {
+            let parts: Vec<String> = force
+                .iter()
+                .map(|&part| FORCE.show(if part.abs() < 1e-4 * self.values[0].abs() { 0.0 } else { part }, 4))
+                .collect();
+            [format!("reaction of load {index}"), parts.join(", ")]
+        };
+        rows.extend(self.reactions().map(reaction));
+        let steps = if self.is_static() {
+            format!("{} static load steps and {} sweeps", history.steps, history.sweeps())
+        } else {
+            format!("{} of {}", history.steps, TIME.show(schedule.time_step, 3))
+        };
+        rows.extend([
+            ["lattice".into(), format!("level {}: {} particles, {} bonds", self.level, body.particles(), body.bonds)],
+            ["steps".into(), format!("{steps}, in {} s on {}", figures(self.seconds, 3), history.backend)],
+            ["files".into(), folder.display().to_string()],
+        ]);
+        let speed = schedule.drive.speed;
+        rows.extend((speed > 0.0 && !self.is_static()).then(|| ["loading speed".into(), SPEED.show(speed, 3)]));
+        format!("{}\n{}", report::printable(self.problem.config.name()), text_summary::listing(&rows))
+    }
+
+    fn json(&self, energies: Energies, warnings: &[String]) -> serde_json::Value {
+        let (history, schedule, body) = (&self.replay.history, &self.replay.sample.schedule, &self.model.body);
+        let gauges = self.problem.config.part.gauges.iter().zip(&self.values[3..]);
+        let gauges: serde_json::Map<_, _> = gauges.map(|(gauge, value)| (gauge.name.clone(), json!(value))).collect();
+        let reactions: Vec<_> = self.reactions().map(|(load, force)| json!({ "load": load, "force": force })).collect();
+        let in_time = |value: f64| if self.is_static() { 0.0 } else { value };
+        json!({
+            "peak_load": self.values[0],
+            "failed": self.mode.is_some(),
+            "failure_mode": self.mode,
+            "first_crack_load": history.first_crack_load,
+            "displacement_at_peak": self.values[1],
+            "work": self.values[2],
+            "gauges": gauges,
+            "reactions": reactions,
+            "energies": { "kinetic": energies.kinetic, "strain": energies.strain, "fracture": energies.fracture },
+            "level": self.level,
+            "spacing": body.grid.spacing,
+            "particles": body.particles(),
+            "bonds": body.bonds,
+            "solver": if self.is_static() { "static" } else { "explicit" },
+            "steps": history.steps,
+            "sweeps": history.sweeps(),
+            "time_step": in_time(schedule.time_step),
+            "bond_updates": history.sweeps() * body.bonds as u64,
+            "loading_speed": in_time(schedule.drive.speed),
+            "backend": history.backend,
+            "seconds": self.seconds,
+            "warnings": warnings,
+        })
+    }
 }

@@ -1,7 +1,10 @@
-//! Checks that involve more than one key. Each message starts with the key to change.
+//! These are the checks that involve more than one key. Each message starts with the key to change.
 
 use super::units::LENGTH;
-use super::{Axis, Beam, Generator, Law, Lengths, Load, Marginal, Material, Part, Property, Shape, Spec, Specimen};
+use super::{
+    Axis, Beam, COHESIVE_SPACING, Generator, Law, Lengths, Load, Marginal, Material, Part, Property, Shape, Solver,
+    Spec, Specimen,
+};
 use crate::error::{Result, refuse};
 
 /// The lowest compressive strength, in Pa, that a particle may have: the code's f_t vanishes at 8 MPa.
@@ -144,16 +147,20 @@ fn shape(key: &str, shape: &Shape, dimension: usize) -> Result<()> {
 
 fn material(key: &str, material: &Material, law: Law) -> Result<()> {
     let brittle = law == Law::Brittle {};
-    let unused = brittle && material.tensile_strength.is_some();
-    require!(
-        !unused,
-        "{key}.tensile_strength: has no effect under the brittle law, where G_F sets the strength. Remove it"
-    );
+    if let Some(strength) = material.tensile_strength.filter(|_| brittle) {
+        let length = material.youngs_modulus.zip(material.fracture_energy).map(|(e, g)| e * g / (strength * strength));
+        let spacing = |length: f64| format!(" and a spacing of {} or less", LENGTH.show(COHESIVE_SPACING * length, 2));
+        refuse!(
+            "{key}.tensile_strength: has no effect under the brittle law, where G_F and the spacing set the strength. \
+             Remove it or, to keep that strength, use \"law\": \"cohesive\"{}",
+            length.map_or(String::new(), spacing)
+        );
+    }
     if let Some(strength) = material.compressive_strength {
         require!(
             (STRENGTH_FLOOR..=250e6).contains(&strength),
-            "{key}.compressive_strength: must be from 9 to 250 MPa for the concrete formulas. For another material, give \
-             youngs_modulus, tensile_strength and fracture_energy instead"
+            "{key}.compressive_strength: must be from 9 to 250 MPa for the concrete formulas. For another material, \
+             give youngs_modulus, tensile_strength and fracture_energy instead"
         );
     } else {
         let given = [
@@ -205,6 +212,19 @@ fn loading(spec: &Spec, part: &Part) -> Result<()> {
         driven || dynamic,
         "loading.duration: missing, and no load is driven. Add it, or set \"driven\": true on a load"
     );
+    if loading.solver == Some(Solver::Static) {
+        require!(
+            !dynamic,
+            "loading.duration: makes the run dynamic, and the static solver has no time. Remove it, or set \
+             loading.solver to explicit"
+        );
+        if let Some(at) = part.loads.iter().position(Load::is_velocity) {
+            refuse!(
+                "loading.loads[{at}]: a velocity needs time, which the static solver has not. Drive a displacement \
+                 instead, or set loading.solver to explicit"
+            );
+        }
+    }
     let speed_known = !(driven && dynamic) || loading.speed.is_some();
     require!(speed_known, "loading.speed: `auto` needs a run to the peak. Give a speed, or remove `duration`");
     let idle = [
@@ -243,7 +263,8 @@ fn load(key: &str, load: &Load, spec: &Spec) -> Result<()> {
         Load::Displacement { driven, value, history, .. } => {
             require!(*driven != value.is_some(), "{key}: give either \"driven\": true or a `value`");
             require!(!*driven || history.is_none(), "{key}.history: a driven load follows loading.speed. Remove it");
-            let timed = *driven || history.is_some() || spec.loading.duration.is_some();
+            let timed =
+                *driven || history.is_some() || spec.solver() == Solver::Static || spec.loading.duration.is_some();
             require!(timed, "{key}.history: missing. Add one such as [[0, 0], [\"1 ms\", 1]]");
             let from_rest = history.as_ref().is_none_or(|history| history[0].1 == 0.0);
             require!(from_rest, "{key}.history: a displacement cannot jump. Start with a factor of 0");

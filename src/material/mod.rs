@@ -2,11 +2,13 @@
 
 mod constants;
 mod law;
+mod strength;
 #[cfg(test)]
 mod tests;
 
 pub use constants::Constants;
 pub use law::{BondLaw, Softening};
+pub use strength::tensile_strength;
 
 use crate::config::{self, Property, STRENGTH_FLOOR};
 
@@ -60,9 +62,10 @@ impl Properties {
         self.strength > self.modulus
     }
 
-    /// Hillerborg's characteristic length, E G_F / f_t^2. A crack's process zone is a fraction of it.
-    pub fn characteristic_length(&self) -> f64 {
-        self.modulus * self.toughness / self.strength.powi(2)
+    /// The coarsest spacing on which the cohesive law resolves a crack's process zone: a share of Hillerborg's
+    /// characteristic length, E G_F / f_t^2.
+    pub fn largest_spacing(&self) -> f64 {
+        config::COHESIVE_SPACING * self.modulus * self.toughness / self.strength.powi(2)
     }
 }
 

@@ -70,6 +70,11 @@ impl Actuator {
         }
     }
 
+    /// The value at which its path ends. The static solver applies that before the test.
+    pub fn last_value(&self) -> f64 {
+        self.path.last().map_or(0.0, |piece| piece.terms[0])
+    }
+
     pub fn path_at(&self, time: f64) -> f64 {
         self.path[..self.path.partition_point(|piece| piece.start <= time)].last().map_or(0.0, |piece| {
             let ([a, b, c], since) = (piece.terms, time - piece.start);

@@ -5,12 +5,16 @@
 //! to soften together, at a stress of f_t, and fail at one opening. `docs/method.md` states the law in full.
 
 use super::Model;
-use super::stress::Tensor;
+use super::stress::{Tensor, projection};
 use crate::grid::Point;
 use crate::material::Properties;
 
 /// Below this utilisation at both of its ends, a bond cannot start to soften.
 pub const NEAR_CRACKING: f64 = 0.8;
+/// Below this utilisation a particle has no onset, and no say in how its bonds soften.
+pub const LEAST_UTILISATION: f64 = 0.1;
+/// The mean of two onsets that disagree is scaled up as if it gave at least this share of f_t across the crack.
+pub const LEAST_STRESS_ACROSS: f64 = 0.3;
 /// No bond's s0 is less than this share of f_t / E.
 pub const LEAST_ONSET: f64 = 0.01;
 /// A bond that lies along a crack keeps a strength of its own, which fades out at this squared cosine to the normal.
@@ -20,7 +24,7 @@ pub const LEAST_COSINE: f64 = 0.3;
 /// The softening range is at least this share of s0.
 pub const LEAST_SPAN: f64 = 0.1;
 
-/// How a particle that is near cracking will crack.
+/// How a particle will crack, if its stress grows as it is.
 #[derive(Debug, Clone, Copy)]
 struct Onset {
     strain: Tensor,
@@ -30,10 +34,21 @@ struct Onset {
     frozen: bool,
 }
 
+impl Onset {
+    /// Its say in how a bond softens. It fades in, so that no load jumps as a particle gains an onset.
+    fn weight(&self) -> f64 {
+        ((self.utilisation - LEAST_UTILISATION) * (1.0 / (NEAR_CRACKING - LEAST_UTILISATION))).min(1.0)
+    }
+
+    fn is_near(&self) -> bool {
+        self.utilisation >= NEAR_CRACKING
+    }
+}
+
 /// What the stresses of all particles show.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StressCheck {
-    /// The largest utilisation of a particle that had not cracked before.
+    /// The largest utilisation of a particle that had not cracked before, if that is near 1 or above.
     pub utilisation: f64,
     /// A zone has reached the compressive strength.
     pub crushed: bool,
@@ -44,10 +59,10 @@ pub struct StressCheck {
 pub struct Onsets<'a> {
     model: &'a Model,
     properties: &'a [Properties],
-    /// Each particle's place in `onsets`. One that has never been near cracking has none.
+    /// Each particle's place in `onsets`. One that has never had an onset has place 0, which stays empty.
     places: Vec<u32>,
     onsets: Vec<Option<Onset>>,
-    /// The particles whose onset the last update changed. Their bonds need a new [`Onsets::range`].
+    /// The particles whose bonds need a new [`Onsets::range`] after the last update.
     pub changed: Vec<usize>,
     /// Whether any particle has cracked.
     pub cracked: bool,
@@ -65,7 +80,7 @@ impl<'a> Onsets<'a> {
     }
 
     /// Sets the onsets from the present strains. `moments` gives a particle's sum of its bonds' projections times their
-    /// stretches. Unless `renew` holds, a particle that has an onset keeps it.
+    /// stretches. Unless `renew` holds, only the particles that have come near cracking since get a new one.
     #[inline(always)]
     pub fn update(&mut self, moments: impl Fn(usize) -> Tensor, renew: bool) -> StressCheck {
         let (model, fit) = (self.model, self.model.strain_fit());
@@ -73,6 +88,11 @@ impl<'a> Onsets<'a> {
         let mut crushed_particles = 0;
         self.changed.clear();
         for particle in 0..model.body.particles() {
+            let known = self.of(particle).as_ref();
+            let was_near = known.is_some_and(Onset::is_near);
+            if was_near && renew {
+                self.changed.push(particle);
+            }
             let known = self.of(particle).as_ref().map(|onset| onset.frozen);
             if known == Some(true) {
                 continue;
@@ -81,20 +101,23 @@ impl<'a> Onsets<'a> {
             let strain = fit.strain(model.system.family_of_particle[particle], &moments(particle));
             let stress = fit.stress(&strain) * own.modulus;
             let (centre, radius) = fit.principal_bounds(&stress);
-            let matters = centre + radius > NEAR_CRACKING.min(check.utilisation) * own.strength
-                || radius - centre > own.compressive_strength;
-            if !matters && known.is_none() {
+            let least_of_note = if renew { LEAST_UTILISATION } else { NEAR_CRACKING };
+            let matters = centre + radius > least_of_note * own.strength || radius - centre > own.compressive_strength;
+            if !(matters || renew && known.is_some()) {
                 continue;
             }
             let [least, largest] = fit.principal_values(&stress);
             let utilisation = largest / own.strength;
             check.utilisation = check.utilisation.max(utilisation);
             crushed_particles += usize::from(-least >= own.compressive_strength && !model.confined[particle]);
-            let near = utilisation >= NEAR_CRACKING;
-            if if known.is_some() { renew } else { near } {
+            let has_come_near = !was_near && utilisation >= NEAR_CRACKING;
+            if has_come_near {
+                self.changed.push(particle);
+            }
+            if renew || has_come_near {
                 let normal = || fit.principal_direction(&stress, largest);
                 let onset = || Onset { strain: strain / utilisation, normal: normal(), utilisation, frozen: false };
-                self.set(particle, near.then(onset));
+                self.set(particle, (utilisation >= LEAST_UTILISATION).then(onset));
             }
         }
         StressCheck { crushed: crushed_particles >= model.crushing_zone, ..check }
@@ -106,7 +129,6 @@ impl<'a> Onsets<'a> {
             self.onsets.push(None);
         }
         self.onsets[self.places[particle] as usize] = onset;
-        self.changed.push(particle);
     }
 
     /// Takes the particles that have reached their strength as cracked.
@@ -121,15 +143,25 @@ impl<'a> Onsets<'a> {
     /// that has started to soften keeps the range that it had then.
     #[inline]
     pub fn range(&self, i: usize, index: usize, j: usize) -> Option<(f64, f64)> {
-        let (direction, length) = self.model.directions[index];
-        let projection = &self.model.strain_fit().projections[index];
-        let seen = |onset: &Onset| (projection.dot(&onset.strain), direction.dot(&onset.normal).powi(2));
-        let (stretch, cosine_squared) = match (self.of(i).as_ref().map(seen), self.of(j).as_ref().map(seen)) {
-            (Some(near), Some(far)) => (0.5 * (near.0 + far.0), 0.5 * (near.1 + far.1)),
-            (near, far) => near.or(far)?,
+        let (strain, normal) = match (self.of(i), self.of(j)) {
+            // Ahead of a tip the principal directions lean to either side of the crack, and only their mean is its normal.
+            (Some(near), Some(far)) if near.is_near() || far.is_near() => {
+                let [own, other] = [near, far].map(Onset::weight);
+                let between = near.normal * own + far.normal * other.copysign(near.normal.dot(&far.normal));
+                ((near.strain * own + far.strain * other) / (own + other), between.normalize())
+            }
+            (Some(only), None) | (None, Some(only)) if only.is_near() => (only.strain, only.normal),
+            _ => return None,
         };
         let bond = Some(self.properties[i].mean(&self.properties[j])).filter(|bond| !bond.is_unbreakable())?;
-        let floor = LEAST_ONSET.max(1.0 - cosine_squared * (1.0 / ALONG_CRACK)) * bond.strength / bond.modulus;
+        let (direction, length) = self.model.directions[index];
+        let fit = self.model.strain_fit();
+        // The mean of two onset strains is scaled, so that it too gives a stress of f_t across the crack.
+        let cracking_strain = bond.strength / bond.modulus;
+        let across = projection(&normal).dot(&fit.stress(&strain)) / cracking_strain;
+        let stretch = fit.projections[index].dot(&strain) / across.max(LEAST_STRESS_ACROSS);
+        let cosine_squared = direction.dot(&normal).powi(2);
+        let floor = LEAST_ONSET.max(1.0 - cosine_squared / ALONG_CRACK) * cracking_strain;
         let onset = stretch.max(floor);
         let failure = bond.toughness * cosine_squared.sqrt().max(LEAST_COSINE) / (bond.strength * length);
         Some((onset, ((failure - 0.5 * onset) / self.model.constants.law.area).max(LEAST_SPAN * onset)))
@@ -139,10 +171,11 @@ impl<'a> Onsets<'a> {
     #[inline(always)]
     pub fn for_changed_bonds(&self, mut visit: impl FnMut(usize, usize, usize)) {
         let mut visited = vec![false; if self.changed.is_empty() { 0 } else { self.places.len() }];
+        let is_settled = |particle: usize| self.of(particle).as_ref().is_some_and(|onset| onset.frozen);
         for &i in &self.changed {
             visited[i] = true;
             for (index, j) in self.model.system.neighbours(i) {
-                if !visited[j] {
+                if !(visited[j] || is_settled(i) && is_settled(j)) {
                     visit(i, index, j);
                 }
             }

@@ -2,6 +2,7 @@
 
 use super::bond_system::{BondSystem, SurfaceRule};
 use super::boundary::BoundaryConditions;
+use super::statics::Preconditioner;
 use super::stress::StrainFit;
 use super::{Drive, Sample, Schedule, modes};
 use crate::body::{Body, vector};
@@ -41,6 +42,7 @@ pub struct Model {
     damping: f64,
     stable_step: OnceLock<f64>,
     strain_fit: OnceLock<StrainFit>,
+    preconditioner: OnceLock<Result<Preconditioner>>,
 }
 
 /// The scales in which the f32 back ends work, so that their values stay near 1.
@@ -79,6 +81,7 @@ impl Model {
             damping: spec.loading.damping,
             stable_step: OnceLock::new(),
             strain_fit: OnceLock::new(),
+            preconditioner: OnceLock::new(),
             body,
             system,
             boundary,
@@ -95,12 +98,16 @@ impl Model {
 
     /// The stable time step at the mean material.
     pub fn stable_step(&self) -> f64 {
-        *self.stable_step.get_or_init(|| modes::stable_step(self))
+        *once(&self.stable_step, || modes::stable_step(self))
+    }
+
+    pub fn preconditioner(&self) -> Result<&Preconditioner> {
+        once(&self.preconditioner, || Preconditioner::new(self)).as_ref().map_err(Clone::clone)
     }
 
     #[inline]
     pub fn strain_fit(&self) -> &StrainFit {
-        self.strain_fit.get_or_init(|| StrainFit::new(&self.system, &self.bonds, self.constants.elasticity))
+        once(&self.strain_fit, || StrainFit::new(&self.system, &self.bonds, self.constants.elasticity))
     }
 
     /// The step at the mean material, before it is fitted to the window.
@@ -175,6 +182,9 @@ impl Model {
 
     /// Gives a sample its own step: the stable one for its stiffest particle, times `step_factor`.
     pub fn sample(&self, properties: Vec<Properties>, drive: Drive, step_factor: f64) -> Sample {
+        if drive.load_steps.is_some() {
+            return Sample { properties, schedule: Schedule::of_load_steps(drive) };
+        }
         let ratios =
             properties.iter().enumerate().map(|(particle, own)| own.modulus / self.material(particle).mean.modulus);
         let stable = self.stable_step() / ratios.fold(1.0, f64::max).sqrt();
@@ -201,6 +211,16 @@ impl Model {
         };
         (0..self.system.particles()).map(weakest).collect()
     }
+}
+
+/// The value in `cell`, made if it is not there yet. `make` runs on the thread pool, whose threads may come here again
+/// while they wait, so it must not run under the cell's lock.
+#[inline]
+fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let made = make();
+        cell.get_or_init(|| made)
+    })
 }
 
 /// Marks the particles close to a bearing, a roller or a loaded region.

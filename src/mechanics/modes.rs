@@ -22,11 +22,11 @@ fn dot(a: &[Point], b: &[Point]) -> f64 {
 }
 
 /// A spring along a direction, on a weighted sum of displacements.
-struct Spring {
-    stiffness: f64,
-    direction: Point,
-    members: Vec<(usize, f64)>,
-    driven: bool,
+pub struct Spring {
+    pub stiffness: f64,
+    pub direction: Point,
+    pub members: Vec<(usize, f64)>,
+    pub driven: bool,
 }
 
 impl Spring {
@@ -43,7 +43,7 @@ impl Spring {
 
 /// Contacts as two-sided springs. For the static response, constraints are stiff springs, and a roller holds only the
 /// particles that it touches.
-fn springs(model: &Model, actuator: &Actuator, for_statics: bool) -> Vec<Spring> {
+pub fn springs(model: &Model, actuator: &Actuator, for_statics: bool) -> Vec<Spring> {
     let members: Vec<_> =
         actuator.members.iter().map(|&(probe, weight)| (model.boundary.probes[probe], weight)).collect();
     let spring = |stiffness, members| Spring {
@@ -137,14 +137,18 @@ impl<'a> Stiffness<'a> {
 
 /// The largest stable time step of the explicit solver: 2 over the highest frequency, with a margin.
 pub fn stable_step(model: &Model) -> f64 {
-    let stiffness = Stiffness::new(model, false);
+    (STEP_SAFETY * 2.0 / highest_frequency(&Stiffness::new(model, false))).min(contact_step(model))
+}
+
+/// The largest time step that the bearings and rollers allow.
+pub fn contact_step(model: &Model) -> f64 {
     let contact_frequency = |spring: &Spring| {
         let mobility: f64 =
             spring.members.iter().map(|&(particle, weight)| weight * weight / model.mass(particle)).sum();
         (spring.stiffness * mobility).sqrt()
     };
-    let of_contacts = stiffness.springs.iter().map(contact_frequency).fold(0.0, f64::max);
-    (STEP_SAFETY * 2.0 / highest_frequency(&stiffness)).min(CONTACT_PHASE / of_contacts)
+    let contacts = model.boundary.actuators.iter().flat_map(|actuator| springs(model, actuator, false));
+    CONTACT_PHASE / contacts.map(|spring| contact_frequency(&spring)).fold(0.0, f64::max)
 }
 
 /// In rad/s, contacts included, by Lanczos iteration.
@@ -224,7 +228,11 @@ impl Response {
         compressions.sort_by(|a, b| b.total_cmp(a));
         let compression = compressions.get(model.crushing_zone - 1).map_or(0.0, |stress| stress.max(0.0));
         let period = std::f64::consts::TAU * (mass / load).sqrt();
-        Ok(Self { period, first_damage, compression_ratio: compression / tension })
+        Ok(Self {
+            period,
+            first_damage,
+            compression_ratio: compression / tension.max(1e-3 * compression).max(f64::MIN_POSITIVE),
+        })
     }
 }
 

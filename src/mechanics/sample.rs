@@ -14,7 +14,7 @@ pub struct Sample {
     pub schedule: Schedule,
 }
 
-/// Means over one window of time, in SI. `work` is the total at the window's end.
+/// The means over one window of time, or the values at one static equilibrium, in SI. `work` is the total so far.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Record {
     pub load: f64,
@@ -28,7 +28,7 @@ pub struct Record {
 pub enum Status {
     Running = 1,
     Finished = 2,
-    /// Kinetic energy outgrew the work done.
+    /// Kinetic energy outgrew the work done, or a static load step did not converge.
     Unstable = 3,
     /// The last step came before the load fell.
     Unpeaked = 4,
@@ -37,7 +37,10 @@ pub enum Status {
 #[derive(Debug, Clone, PartialEq)]
 pub struct History {
     pub status: Status,
+    /// Time steps, or load steps under the static solver.
     pub steps: u64,
+    /// The static solver's passes over all bonds.
+    pub static_sweeps: Option<u64>,
     pub records: Vec<Record>,
     /// The index of the record with the largest load.
     pub peak: usize,
@@ -56,6 +59,7 @@ impl History {
         Self {
             status: Status::Running,
             steps: 0,
+            static_sweeps: None,
             records: Vec::new(),
             peak: 0,
             reactions: Vec::new(),
@@ -63,6 +67,11 @@ impl History {
             crushed: false,
             backend,
         }
+    }
+
+    /// The passes over all bonds. An explicit step is one.
+    pub fn sweeps(&self) -> u64 {
+        self.static_sweeps.unwrap_or(self.steps)
     }
 
     /// Whether the load has fallen below `share` of its peak. Under a dead load, a grip's peak may be negative.

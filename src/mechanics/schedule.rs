@@ -17,6 +17,18 @@ pub struct Drive {
     /// The constant loads of a slow test are brought on over this time, and only then does the drive start.
     #[serde(default)]
     pub delay: f64,
+    /// With these the static solver runs the test, and the times above are not used.
+    #[serde(default)]
+    pub load_steps: Option<LoadSteps>,
+}
+
+/// How the static solver steps through a test.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct LoadSteps {
+    /// The usual step of the driven loads' displacement.
+    pub length: f64,
+    /// The tolerances are divided by this, and the steps by its root.
+    pub refinement: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -50,8 +62,14 @@ impl Drive {
         self.delay + (travel / self.speed + 0.5 * self.ramp_time).max(self.ramp_time)
     }
 
+    /// The same test, nearer to the ideal slow one: at a lower speed, or with shorter steps and tighter tolerances.
     pub fn slowed(&self, factor: f64) -> Self {
-        Self { speed: self.speed / factor, ..*self }
+        match self.load_steps {
+            Some(steps) => {
+                Self { load_steps: Some(LoadSteps { refinement: steps.refinement * factor, ..steps }), ..*self }
+            }
+            None => Self { speed: self.speed / factor, ..*self },
+        }
     }
 }
 
@@ -119,12 +137,19 @@ impl Schedule {
         }
     }
 
+    /// The static solver has no time, so its schedule counts load steps, each with a record of its own.
+    pub(super) fn of_load_steps(drive: Drive) -> Self {
+        Self { drive, ..Self::new(Drive { window: 1.0, ..drive }, 1.0, true, false, 0.0) }
+    }
+
     pub fn kick(&self, step: u64) -> f64 {
         if step == 0 { self.first_kick } else { self.kick }
     }
 
-    /// The middle of a record's window.
+    /// The middle of a record's window, or the number of its load step.
     pub fn time_of(&self, record: usize) -> f64 {
-        (record as f64 + 0.5) * self.window_steps as f64 * self.time_step
+        (record as f64 + if self.drive.load_steps.is_some() { 1.0 } else { 0.5 })
+            * self.window_steps as f64
+            * self.time_step
     }
 }

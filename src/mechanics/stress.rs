@@ -9,6 +9,13 @@ use rayon::prelude::*;
 /// A symmetric tensor as xx, yy, xy, zz, xz and yz. A plane one has only the first three.
 pub type Tensor = Vector6<f64>;
 
+/// The tensor whose dot product with another is that one's normal component along a unit vector.
+#[inline(always)]
+pub fn projection(direction: &Point) -> Tensor {
+    let [x, y, z] = (*direction).into();
+    Tensor::new(x * x, y * y, 2.0 * x * y, z * z, 2.0 * x * z, 2.0 * y * z)
+}
+
 pub struct StrainFit {
     /// For each bond of the stencil, the tensor whose dot product with a strain is that bond's stretch.
     pub projections: Vec<Tensor>,
@@ -21,11 +28,7 @@ pub struct StrainFit {
 
 impl StrainFit {
     pub fn new(system: &BondSystem, bonds: &[Point], elasticity: [f64; 2]) -> Self {
-        let projection = |bond: &Point| {
-            let [x, y, z] = bond.normalize().into();
-            Tensor::new(x * x, y * y, 2.0 * x * y, z * z, 2.0 * x * z, 2.0 * y * z)
-        };
-        let projections: Vec<Tensor> = bonds.iter().map(projection).collect();
+        let projections: Vec<Tensor> = bonds.iter().map(|bond| projection(&bond.normalize())).collect();
         let inverse = |family: &Family| {
             let bonded = family.bonded.iter().map(|&index| &projections[usize::from(index)]);
             // The small diagonal takes a strain that no bond feels as zero.
@@ -92,11 +95,14 @@ impl StrainFit {
     }
 
     /// A direction that belongs to the largest principal value, `largest`.
+    #[inline]
     pub fn principal_direction(&self, tensor: &Tensor, largest: f64) -> Point {
-        let mut shifted = matrix(tensor) / largest - Matrix3::identity();
         if self.dimension == 2 {
-            shifted[(2, 2)] = -1.0;
+            let [xx, yy, xy] = [tensor[0], tensor[1], tensor[2]];
+            let along = if xx > yy { Point::new(largest - yy, xy, 0.0) } else { Point::new(xy, largest - xx, 0.0) };
+            return along.try_normalize(0.0).unwrap_or(Point::x());
         }
+        let shifted = matrix(tensor) / largest - Matrix3::identity();
         // The direction is at right angles to every column. If they are all in line, any such direction will do.
         let longest = |vectors: [Point; 3]| {
             vectors.into_iter().max_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared())).unwrap_or_default()

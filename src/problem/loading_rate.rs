@@ -1,12 +1,14 @@
-//! Chooses the loading speed, its ramp and the load's window, from the specimen's own response.
+//! Chooses how a test is driven, from the specimen's own response: the speed, its ramp and the load's window for the
+//! explicit solver, and the length of a load step for the static one.
 
+use super::simulation::{RETRIES, sample_on_try};
 use crate::backend::Ready;
 use crate::backend::cpu::Cpu;
 use crate::body::Geometry;
 use crate::config::units::tidy;
-use crate::config::{Config, STOP_LOAD};
+use crate::config::{Config, STOP_LOAD, Solver};
 use crate::error::{Result, refuse};
-use crate::mechanics::{Drive, End, Model, Response, Status};
+use crate::mechanics::{Drive, End, History, LoadSteps, Model, Response, Status};
 use crate::text::figures;
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +20,10 @@ const WINDOWS_PER_PERIOD: f64 = 20.0;
 /// which the peak comes this many periods after the start.
 const SPEED_EFFECT: f64 = 0.005;
 const PERIODS_TO_PEAK: f64 = 5.0;
+/// The static solver's usual step is the displacement at the peak over this number.
+const STEPS_TO_PEAK: f64 = 8.0;
+/// A static sample that must be redone explicitly reaches its peak after about this many periods.
+const FALLBACK_PERIODS: f64 = 30.0;
 /// Trials run on a coarser lattice than level 0's if that has more cells than this.
 const TRIAL_CELLS: usize = 20_000;
 /// The default cap on the displacement, in displacements at first damage.
@@ -27,8 +33,14 @@ const CAP: f64 = 1000.0;
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct LoadingRate {
     pub drive: Drive,
-    /// Roughly how long a sample lasts.
+    /// Roughly how long an explicit sample lasts.
     pub expected_time: f64,
+    /// The sweeps of the static solver's trial on the coarsest lattice; 0 under the explicit solver.
+    #[serde(default)]
+    pub trial_sweeps: f64,
+    /// [`Response::compression_ratio`], or 0 if it is not known.
+    #[serde(default)]
+    pub compression_ratio: f64,
     /// The displacement at which the mean material first softens; 0 in a dynamic run.
     first_damage: f64,
 }
@@ -42,45 +54,63 @@ impl LoadingRate {
     pub fn choose(config: &Config, geometry: &Geometry) -> Result<Self> {
         let loading = &config.spec.loading;
         if let Some(duration) = loading.duration {
-            let (ramp_time, window) =
-                (loading.ramp_time.unwrap_or(0.1 * duration), loading.window.unwrap_or(duration / 200.0));
             let drive = Drive {
                 speed: loading.speed.unwrap_or(0.0),
-                ramp_time,
-                window,
+                ramp_time: loading.ramp_time.unwrap_or(0.1 * duration),
+                window: loading.window.unwrap_or(duration / 200.0),
                 end: End::AtTime(duration),
                 delay: 0.0,
+                load_steps: None,
             };
-            return Ok(Self { drive, expected_time: duration, first_damage: 0.0 });
+            // A body with no support has no static response, and a dynamic run needs none.
+            let is_support = |load: &crate::config::Load| !load.driven() && !load.timed();
+            let response = || Response::of(&trial_model(config, geometry)?);
+            let response = config.part.loads.iter().any(is_support).then(response).and_then(Result::ok);
+            let compression_ratio = response.map_or(0.0, |response| response.compression_ratio);
+            return Ok(Self {
+                drive,
+                expected_time: duration,
+                trial_sweeps: 0.0,
+                compression_ratio,
+                first_damage: 0.0,
+            });
         }
         let model = trial_model(config, geometry)?;
         let response = Response::of(&model)?;
-        let (period, first_damage) = (round(response.period), round(response.first_damage));
-        // No sample ends before anything can have broken: an early dip is a vibration.
-        let trial_end = End::PastPeak { stop_load: STOP_LOAD, earliest: first_damage, latest: CAP * first_damage };
-        let ramp_time = loading.ramp_time.unwrap_or(tidy(RAMP_PERIODS * period));
-        let trial = Drive {
+        let period = round(response.period);
+        let first_damage = round(response.first_damage);
+        let has_preload = config.part.loads.iter().any(|load| config.is_preload(load));
+        let mut drive = Drive {
             speed: 0.0,
-            ramp_time,
+            ramp_time: loading.ramp_time.unwrap_or(tidy(RAMP_PERIODS * period)),
             window: loading.window.unwrap_or(tidy(period / WINDOWS_PER_PERIOD)),
-            end: trial_end,
-            delay: if config.part.loads.iter().any(|load| config.is_preload(load)) {
-                tidy(PRELOAD_PERIODS * period)
-            } else {
-                0.0
-            },
+            // No sample ends before anything can have broken: an early dip is a vibration.
+            end: End::PastPeak { stop_load: STOP_LOAD, earliest: first_damage, latest: CAP * first_damage },
+            delay: if has_preload { tidy(PRELOAD_PERIODS * period) } else { 0.0 },
+            load_steps: None,
         };
-        let (speed, travel) = match loading.speed {
-            Some(speed) => (speed, 3.0 * first_damage),
-            None => auto_speed(&model, trial, period, first_damage)?,
+        let mut trial_sweeps = 0.0;
+        let (speed, travel) = match (config.spec.solver(), loading.speed) {
+            (Solver::Static, speed) => {
+                let steps = |length: f64| Some(LoadSteps { length, refinement: 1.0 });
+                drive.speed = speed.unwrap_or(round(3.0 * first_damage / (FALLBACK_PERIODS * period)));
+                let trial = run_trials(&model, &[Drive { load_steps: steps(0.5 * first_damage), ..drive }])?.remove(0);
+                // A specimen with no peak is left to its samples, which say so and can be looked at.
+                let to_peak =
+                    if trial.status == Status::Finished { trial.at_peak().displacement } else { first_damage };
+                drive.load_steps = steps(round(to_peak / STEPS_TO_PEAK));
+                trial_sweeps = round(trial.sweeps() as f64);
+                (speed.unwrap_or(round(to_peak / (FALLBACK_PERIODS * period))), 1.5 * to_peak)
+            }
+            (Solver::Explicit, Some(speed)) => (speed, 3.0 * first_damage),
+            (Solver::Explicit, None) => auto_speed(&model, drive, period, first_damage)?,
         };
         let earliest = first_damage.max(loading.min_displacement.unwrap_or(0.0));
-        let drive = Drive {
-            speed,
-            end: End::PastPeak { stop_load: loading.stop_load.unwrap_or(STOP_LOAD), earliest, latest: 0.0 },
-            ..trial
-        };
-        Ok(Self { drive, expected_time: drive.time_to(travel.max(earliest)), first_damage }.capped(config))
+        drive.speed = speed;
+        drive.end = End::PastPeak { stop_load: loading.stop_load.unwrap_or(STOP_LOAD), earliest, latest: 0.0 };
+        let expected_time = drive.time_to(travel.max(earliest));
+        Ok(Self { drive, expected_time, trial_sweeps, compression_ratio: response.compression_ratio, first_damage }
+            .capped(config))
     }
 
     /// With the config's cap. A finished sample never reached the cap, so a store's samples hold under any other.
@@ -92,6 +122,7 @@ impl LoadingRate {
     }
 }
 
+/// Level 0, or a coarser lattice if that is large.
 fn trial_model(config: &Config, geometry: &Geometry) -> Result<Model> {
     let (mut spacing, mut cells) = (geometry.grid.spacing, geometry.grid.cells());
     let mut coarse = None;
@@ -110,21 +141,42 @@ fn trial_model(config: &Config, geometry: &Geometry) -> Result<Model> {
     }
 }
 
+/// Runs the mean material under each drive. A trial that blows up is redone, as a sample would be.
+fn run_trials(model: &Model, drives: &[Drive]) -> Result<Vec<History>> {
+    let solve = |drives: &[Drive], retries: u32| {
+        let samples: Vec<_> = drives.iter().map(|&drive| sample_on_try(model, &(None, drive), retries)).collect();
+        Ready::solve(&Cpu::best(), model, &samples)
+    };
+    let mut histories = solve(drives, 0)?;
+    for (history, drive) in histories.iter_mut().zip(drives.chunks(1)) {
+        for retries in 1..=RETRIES {
+            if history.status == Status::Unstable {
+                *history = solve(drive, retries)?.remove(0);
+            }
+        }
+    }
+    Ok(histories)
+}
+
 /// Walks down a ladder of speeds, with four rungs to a quartering. Gives the speed, and the displacement at the end.
 fn auto_speed(model: &Model, trial: Drive, period: f64, first_damage: f64) -> Result<(f64, f64)> {
     let speed_at = |rung: i32| round(0.01 * 2f64.powf(0.5 * f64::from(rung)));
     let rung_below = |speed: f64| (2.0 * (speed / 0.01).log2()).floor() as i32;
     let run = |rungs: &[i32]| {
-        let sample = |&rung: &i32| model.sample(model.properties(None), Drive { speed: speed_at(rung), ..trial }, 1.0);
-        let histories = Ready::solve(&Cpu::best(), model, &rungs.iter().map(sample).collect::<Vec<_>>())?;
-        if histories.iter().any(|history| history.status != Status::Finished) {
-            refuse!(
+        let drives: Vec<Drive> = rungs.iter().map(|&rung| Drive { speed: speed_at(rung), ..trial }).collect();
+        let histories = run_trials(model, &drives)?;
+        match histories.iter().map(|history| history.status).find(|&status| status != Status::Finished) {
+            None => Ok(histories),
+            Some(Status::Unstable) => refuse!(
+                "loading.speed: a trial for `auto` blew up, even with its time step halved {RETRIES} times. Lower \
+                 loading.contact_stiffness, or set loading.solver to static"
+            ),
+            Some(_) => refuse!(
                 "loading.speed: `auto` found no peak in a trial, as the load never fell. Check the loads, or give a speed"
-            );
+            ),
         }
-        Ok(histories)
     };
-    let to_peak = run(&[rung_below(0.5 * first_damage / period)])?[0].at_peak().displacement;
+    let to_peak = run(&[rung_below(0.5 * first_damage / period)])?[0].at_peak().displacement.max(0.5 * first_damage);
     let first = rung_below(to_peak / (PERIODS_TO_PEAK * period - 0.5 * RAMP_PERIODS * period));
     for rung in (first - 10..=first).rev() {
         let histories = run(&[rung - 4, rung])?;
@@ -133,6 +185,8 @@ fn auto_speed(model: &Model, trial: Drive, period: f64, first_damage: f64) -> Re
         }
     }
     refuse!(
-        "loading.speed: `auto` found no speed that leaves the peak unchanged. Check that the loads pull or bend the part, as the model has no crushing. If they do, give a speed, or lower any loading.damping"
+        "loading.speed: `auto` found no speed that leaves the peak unchanged. Check that the loads pull or bend the \
+         part, as this law has no crushing. If they do, give a speed, lower any loading.damping, or set \
+         loading.solver to static"
     )
 }

@@ -1,4 +1,4 @@
-//! Pictures of a body in the xy plane, one pixel to a cell, with its notches, loads and gauges drawn over it.
+//! Draws pictures of a body in the xy plane, one pixel to a cell, with its notches, loads and gauges drawn over it.
 
 use super::escape;
 use crate::body::Body;
@@ -66,7 +66,8 @@ fn text(x: f64, y: f64, anchor: &str, words: &str) -> String {
 
 fn line([x1, y1]: [f64; 2], [x2, y2]: [f64; 2], colour: &str, width: f64) -> String {
     format!(
-        "<line x1=\"{x1:.1}\" y1=\"{y1:.1}\" x2=\"{x2:.1}\" y2=\"{y2:.1}\" stroke=\"{colour}\" stroke-width=\"{width}\"/>\n"
+        "<line x1=\"{x1:.1}\" y1=\"{y1:.1}\" x2=\"{x2:.1}\" y2=\"{y2:.1}\" \
+         stroke=\"{colour}\" stroke-width=\"{width}\"/>\n"
     )
 }
 
@@ -191,8 +192,9 @@ impl Picture<'_> {
         }
         let total = (foot + 10.0).ceil();
         format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{total}\" viewBox=\"0 0 {WIDTH} {total}\" font-family=\"sans-serif\" \
-             font-size=\"13\">\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{drawing}</svg>\n"
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{total}\" \
+             viewBox=\"0 0 {WIDTH} {total}\" font-family=\"sans-serif\" font-size=\"13\">\n\
+             <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{drawing}</svg>\n"
         )
     }
 }

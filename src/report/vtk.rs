@@ -1,4 +1,4 @@
-//! VTK time series for ParaView: a `.vtu` of points for each frame, and a `.pvd` that lists them.
+//! This module writes VTK time series for ParaView: a `.vtu` of points for each frame, and a `.pvd` that lists them.
 
 use crate::body::Body;
 use crate::error::Result;
@@ -40,9 +40,27 @@ pub fn frame(body: &Body, frame: &Frame, strength: &[f64], notch: &[f64], path: 
         array(file, "Int32", "connectivity", 1, &Vec::from_iter(0..count as i32))?;
         array(file, "Int32", "offsets", 1, &Vec::from_iter(1..=count as i32))?;
         array(file, "UInt8", "types", 1, &vec![VERTEX; count])?;
-        writeln!(file, "</Cells>\n<PointData Scalars=\"damage\" Vectors=\"displacement\">")?;
-        array(file, "Float32", "displacement", 3, &vectors(&mut frame.snapshot.displacements.iter().copied()))?;
-        for (name, values) in [("damage", frame.damage), ("strength", strength), ("notch", notch)] {
+        writeln!(file, "</Cells>\n<PointData Scalars=\"damage\" Vectors=\"displacement\" Tensors=\"stress\">")?;
+        array(
+            file,
+            "Float32",
+            "displacement",
+            3,
+            &vectors(&mut frame.snapshot.displacements[..count].iter().copied()),
+        )?;
+        // ParaView takes a symmetric tensor as xx, yy, zz, xy, yz and xz.
+        let stress: Vec<[f32; 6]> =
+            frame.fields.stress.iter().map(|stress| [0, 1, 3, 2, 5, 4].map(|at| stress[at] as f32)).collect();
+        array(file, "Float32", "stress", 6, &stress)?;
+        let principal: Vec<f64> = frame.fields.principal_stress.iter().map(|&[_, largest]| largest).collect();
+        let scalars = [
+            ("damage", &frame.fields.damage[..]),
+            ("strength", strength),
+            ("notch", notch),
+            ("max_principal_stress", &principal),
+            ("crack_opening", &frame.fields.opening),
+        ];
+        for (name, values) in scalars {
             array(file, "Float32", name, 1, &values.iter().map(|&value| value as f32).collect::<Vec<_>>())?;
         }
         writeln!(file, "</PointData>\n</Piece></UnstructuredGrid>\n</VTKFile>")

@@ -1,10 +1,10 @@
-//! An output folder's store, and the check that it belongs to this model.
+//! Opens an output folder's store, and checks that it belongs to this model.
 
 use super::Summary;
 use crate::config::{Config, Files, Spec};
 use crate::error::{Result, refuse};
-use crate::problem::LoadingRate;
 use crate::problem::Problem;
+use crate::problem::{LoadingRate, MODEL_REVISION};
 use crate::store::{self, Store};
 use crate::text::excerpt;
 use serde::Serialize;
@@ -36,9 +36,17 @@ impl Folder {
                 let differences = differences(&stored, &problem.config);
                 if !differences.is_empty() {
                     refuse!(
-                        "{} holds samples of a different model, and is left as it is: {}. Choose another --out, or restore the config",
+                        "{} holds samples of a different model, and is left as it is: {}. Choose another --out, or \
+                         restore the config",
                         path.display(),
                         differences.join("; ")
+                    );
+                }
+                if let Some(reason) = problem.corrected_since(folder.store.parsed("model_revision")?.unwrap_or(0))? {
+                    refuse!(
+                        "{} holds samples from before a correction to the model: {reason}. It is left as it is, and \
+                         `perimc report` still reads it. Choose another --out",
+                        path.display()
                     );
                 }
                 problem.adopt(loading_rate);
@@ -80,7 +88,11 @@ impl Folder {
 
     /// Stores the config and its files, with the result that belongs to them.
     pub(super) fn keep(&self, problem: &Problem, summary: Option<&Summary>) -> Result<()> {
-        let own = [("config", json(&problem.config.spec)), ("pace", json(problem.loading_rate()?))];
+        let own = [
+            ("config", json(&problem.config.spec)),
+            ("pace", json(problem.loading_rate()?)),
+            ("model_revision", json(&MODEL_REVISION)),
+        ];
         let own: Vec<_> = own.into_iter().chain(summary.map(|summary| ("summary", json(summary)))).collect();
         let files = problem.config.files.iter().map(|(name, bytes)| (format!("{FILE_PREFIX}{name}"), &bytes[..]));
         self.store

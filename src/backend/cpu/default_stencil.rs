@@ -31,4 +31,4 @@ macro_rules! unrolled {
         $body
     })*};
 }
-pub(super) use unrolled;
+pub(crate) use unrolled;

@@ -7,14 +7,17 @@ mod layout;
 mod simd;
 mod slab;
 mod slots;
+mod statics;
 mod strain;
 mod threads;
 
 use super::{Backend, Batch, Run};
 use crate::error::Result;
+use crate::mechanics::statics::StaticSimulation;
 use crate::mechanics::{Model, Sample, Simulation};
 use fearless_simd::{Level, Simd, dispatch};
 use layout::Layout;
+use statics::{CpuSweeper, StaticLayout};
 use threads::{ThreadGroup, useful_threads};
 
 const NAME: &str = "cpu";
@@ -46,12 +49,28 @@ impl Cpu {
 
 /// The memory of one sample, were a quarter of its bonds followed one by one.
 pub fn bytes(particles: f64, bonds: f64) -> f64 {
-    100.0 * particles + 6.0 * bonds
+    350.0 * particles + 14.0 * bonds
+}
+
+fn workers(model: &Model, batch: &dyn Batch) -> usize {
+    super::workers(bytes(model.system.particles() as f64, model.body.bonds as f64) + batch.scratch_bytes())
+}
+
+/// A static sample runs on one thread.
+fn run_statically<S: Simd>(layout: &StaticLayout<S>, model: &Model, sample: &Sample, run: Run) -> Result<()> {
+    run(&mut StaticSimulation::new(model, sample, CpuSweeper::new(layout, model, sample), NAME)?)
+}
+
+fn solve_statically<S: Simd>(simd: S, model: &Model, batch: &dyn Batch) -> Result<()> {
+    let layout = StaticLayout::new(simd, model)?;
+    super::in_parallel(0..batch.count(), workers(model, batch), |index| {
+        run_statically(&layout, model, &batch.sample(index), &mut |sample| batch.finish(index, sample.complete()?))
+    })
 }
 
 fn solve<S: Simd>(simd: S, model: &Model, batch: &dyn Batch) -> Result<()> {
     let (layout, threads, count) = (Layout::new(simd, model), rayon::current_num_threads(), batch.count());
-    let workers = super::workers(bytes(model.body.particles() as f64, model.body.bonds as f64) + batch.scratch_bytes());
+    let workers = workers(model, batch);
     let run = |indices, workers: usize| {
         super::in_parallel(indices, workers, |index| {
             batch.finish(index, ThreadGroup::new(&layout, model, &batch.sample(index), threads / workers).complete()?)
@@ -75,10 +94,17 @@ impl Backend for Cpu {
     }
 
     fn solve(&self, model: &Model, batch: &dyn Batch) -> Result<()> {
+        if batch.is_static() {
+            return dispatch!(self.0, simd => solve_statically(simd, model, batch));
+        }
         dispatch!(self.0, simd => solve(simd, model, batch))
     }
 
     fn simulate(&self, model: &Model, sample: &Sample, run: Run) -> Result<()> {
-        dispatch!(self.0, simd => run(&mut ThreadGroup::new(&Layout::new(simd, model), model, sample, rayon::current_num_threads())))
+        if sample.schedule.drive.load_steps.is_some() {
+            return dispatch!(self.0, simd => run_statically(&StaticLayout::new(simd, model)?, model, sample, run));
+        }
+        let threads = rayon::current_num_threads();
+        dispatch!(self.0, simd => run(&mut ThreadGroup::new(&Layout::new(simd, model), model, sample, threads)))
     }
 }

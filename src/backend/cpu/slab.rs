@@ -133,7 +133,7 @@ impl<'a, S: Simd> Slab<'a, S> {
     /// Renews the cohesive law's onsets, and its bonds' ranges. The slab must hold the whole body.
     pub fn update_onsets(&mut self, kernel: &StrainKernel<S>, onsets: &mut Onsets) -> StressCheck {
         let slots = &self.layout.slots;
-        let margin = vec![S::f32s::splat(self.layout.simd, 0.0); kernel.margin];
+        let margin = vec![S::f32s::splat(self.layout.simd, 0.0); slots.margin];
         let mut displacements = margin.clone();
         self.displacements[..slots.dimension].iter().for_each(|plane| displacements.extend(&plane.0[..slots.blocks()]));
         displacements.extend(margin);

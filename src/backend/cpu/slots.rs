@@ -19,6 +19,8 @@ pub struct Slots {
     pub width: usize,
     /// Blocks in a row.
     pub columns: usize,
+    /// The blocks that an array needs on each side, so that the far end of every bond can be read.
+    pub margin: usize,
     pub particle_of_slot: Vec<u32>,
     pub slot_of_particle: Vec<u32>,
 }
@@ -35,9 +37,12 @@ impl Slots {
             counts,
             width,
             columns,
+            margin: 0,
             particle_of_slot: vec![NO_PARTICLE; columns * width * counts[1] * counts[2]],
             slot_of_particle: Vec::with_capacity(system.particles()),
         };
+        let steps = system.stencil.offsets.iter().map(|offset| slots.step(slots.reordered(offset)).unsigned_abs());
+        slots.margin = steps.max().unwrap_or(0) / width + 2;
         for particle in 0..system.particles() {
             let slot = slots.step(slots.reordered(&system.coordinates(particle).map(|index| index as i64)));
             slots.slot_of_particle.push(slot as u32);
@@ -46,8 +51,9 @@ impl Slots {
         slots
     }
 
+    #[inline(always)]
     pub fn blocks(&self) -> usize {
-        self.particle_of_slot.len() / self.width
+        self.columns * self.counts[1] * self.counts[2]
     }
 
     /// An offset in the layout's order of axes.
@@ -56,6 +62,7 @@ impl Slots {
     }
 
     /// How many rows further on a reordered offset leads, counting on through the layers.
+    #[inline(always)]
     pub fn row_step(&self, [_, j, k]: Offset) -> isize {
         (j + self.counts[1] as i64 * k) as isize
     }

@@ -21,20 +21,19 @@ pub struct StrainKernel<S: Simd> {
     bonds: Vec<StencilBond>,
     /// For each block, a bit in each lane for each bond that the lane's particle has, 32 to a word.
     links: Vec<S::u32s>,
-    /// The blocks that a vector of displacements needs on each side, so that every bond's far end can be read.
-    pub margin: usize,
 }
 
 impl<S: Simd> StrainKernel<S> {
-    pub fn new(simd: S, model: &Model, slots: &Slots) -> Self {
+    /// `spacing` is in the unit of the displacements.
+    pub fn new(simd: S, model: &Model, slots: &Slots, spacing: f32) -> Self {
         let stencil = &model.system.stencil;
         let bond = |(index, offset)| {
             let offset = slots.reordered(offset);
             let square = model.bonds[index as usize].norm_squared() as f32;
             StencilBond {
                 slot_step: slots.step(offset),
-                gradient: offset.map(|cells| cells as f32 / square),
-                half_inverse_square: 0.5 / square,
+                gradient: offset.map(|cells| cells as f32 / (square * spacing)),
+                half_inverse_square: 0.5 / (square * spacing * spacing),
                 projection: model.strain_fit().projections[index as usize].cast::<f32>().into(),
             }
         };
@@ -50,8 +49,8 @@ impl<S: Simd> StrainKernel<S> {
             S::u32s::from_fn(simd, |lane| slots.particle(block * S::f32s::LEN + lane).map_or(0, of_particle))
         };
         let links = (0..slots.blocks() * stencil.words()).map(|at| word(at / stencil.words(), at % stencil.words()));
-        let reach = bonds.iter().map(|bond| bond.slot_step.unsigned_abs()).max().unwrap_or(0);
-        Self { simd, links: links.collect(), margin: reach / S::f32s::LEN + 2, bonds }
+
+        Self { simd, links: links.collect(), bonds }
     }
 
     /// `displacements` holds one plane for each axis, between two margins. If they are `FINITE`, the fit is to e / 2.
@@ -82,7 +81,7 @@ impl<S: Simd> StrainKernel<S> {
     ) -> StressCheck {
         let mut moments = Vec::with_capacity(slots.blocks());
         for (block, links) in self.links.chunks(self.bonds.len().div_ceil(32)).enumerate() {
-            moments.push(self.moments::<D, M, FINITE>(displacements, slots.blocks(), block, links));
+            moments.push(self.moments::<D, M, FINITE>(slots, displacements, block, links));
         }
         onsets.update(
             #[inline(always)]
@@ -101,14 +100,14 @@ impl<S: Simd> StrainKernel<S> {
     #[inline(always)]
     fn moments<const D: usize, const M: usize, const FINITE: bool>(
         &self,
+        slots: &Slots,
         displacements: &[S::f32s],
-        blocks: usize,
         block: usize,
         links: &[S::u32s],
     ) -> [S::f32s; M] {
         let zero = S::f32s::splat(self.simd, 0.0);
         let mut sums = [zero; M];
-        let first: [usize; D] = std::array::from_fn(|axis| self.margin + axis * blocks + block);
+        let first: [usize; D] = std::array::from_fn(|axis| slots.margin + axis * slots.blocks() + block);
         for (bonds, &word) in self.bonds.chunks(32).zip(links) {
             for (bit, bond) in bonds.iter().enumerate() {
                 let mut stretch = zero;

@@ -70,7 +70,7 @@ impl<'a, S: Simd> ThreadGroup<'a, S> {
         let threads = useful_threads(layout, model, threads);
         let thresholds = if cohesive { Vec::new() } else { model.thresholds(&sample.properties) };
         let onsets = || {
-            let kernel = StrainKernel::new(layout.simd, model, &layout.slots);
+            let kernel = StrainKernel::new(layout.simd, model, &layout.slots, 1.0);
             (kernel, Onsets::new(model, &sample.properties), sample.schedule.onset_steps)
         };
         let (schedule, unit) = (&sample.schedule, model.units().time);

@@ -58,7 +58,12 @@ pub enum Solver {
 impl crate::config::Spec {
     /// The solver that is asked for, or else the default one.
     pub fn solver(&self) -> Solver {
-        self.loading.solver.unwrap_or(Solver::Explicit)
+        let is_slow = self.loading.duration.is_none() && !self.loading.loads.iter().any(Load::is_velocity);
+        self.loading.solver.unwrap_or(if is_slow && self.model.law.is_cohesive() {
+            Solver::Static
+        } else {
+            Solver::Explicit
+        })
     }
 }
 
@@ -192,6 +197,10 @@ impl Load {
     /// Whether it follows a value of its own over time.
     pub fn timed(&self) -> bool {
         matches!(self, Self::Displacement { value: Some(_), .. } | Self::Velocity { .. } | Self::Traction { .. })
+    }
+
+    pub fn is_velocity(&self) -> bool {
+        matches!(self, Self::Velocity { .. })
     }
 
     pub fn region(&self) -> Option<&Shape> {

@@ -171,3 +171,6 @@ fn kink_force() -> f64 {
 fn kink_stretch() -> f64 {
     0.15
 }
+
+/// The cohesive law resolves a crack's process zone up to a spacing of this share of E G_F / f_t^2.
+pub const COHESIVE_SPACING: f64 = 0.2;

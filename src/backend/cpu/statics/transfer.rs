@@ -1,0 +1,217 @@
+//! Carries forces from the particles to the coarse space, and motions back, with SIMD.
+//!
+//! A hat is a product of one factor along each axis. So a tile, which is one column of blocks over the rows of one coarse
+//! cell, is first summed over its rows, and only then along its lanes.
+
+use crate::backend::cpu::slots::Slots;
+use crate::grid::Point;
+use crate::mechanics::statics::{Hats, Preconditioner};
+use fearless_simd::prelude::*;
+use std::ops::Range;
+
+/// The lanes of a tile that belong to one element.
+struct Segment<S: Simd> {
+    /// The factors along the row of the hats at its low and its high end. They are 0 in the other lanes.
+    factors: [S::f32s; 2],
+    /// The first unknown of each corner's node, with the corners in the layout's order of axes.
+    unknowns: [u32; 8],
+}
+
+struct Tile {
+    column: usize,
+    /// In `rows` and in `segments`.
+    rows: Range<usize>,
+    segments: Range<usize>,
+}
+
+pub struct Transfer<'a, S: Simd> {
+    simd: S,
+    preconditioner: &'a Preconditioner,
+    tiles: Vec<Tile>,
+    /// The first block of each row of a coarse cell, and the factors there of the hats across the row.
+    rows: Vec<(usize, [f32; 4])>,
+    segments: Vec<Segment<S>>,
+    /// 1 for the particles that the tiles carry, and 0 in every other slot.
+    carried: Vec<S::f32s>,
+    /// Beside a notch, a lane of a tile passes through two elements. The particles of the second are carried one by one.
+    strays: Vec<usize>,
+    flexibilities: Vec<S::f32s>,
+}
+
+impl<'a, S: Simd> Transfer<'a, S> {
+    pub fn new(simd: S, preconditioner: &'a Preconditioner, slots: &Slots) -> Self {
+        let flexibility = |slot: usize| slots.particle(slot).and_then(|at| preconditioner.flexibilities.get(at));
+        let in_block = |block| {
+            S::f32s::from_fn(simd, |lane| flexibility(block * slots.width + lane).map_or(0.0, |&own| own as f32))
+        };
+        let mut transfer = Self {
+            simd,
+            preconditioner,
+            tiles: Vec::new(),
+            rows: Vec::new(),
+            segments: Vec::new(),
+            carried: vec![S::f32s::splat(simd, 0.0); slots.blocks()],
+            strays: Vec::new(),
+            flexibilities: (0..slots.blocks()).map(in_block).collect(),
+        };
+        let (side, [_, rows, layers]) = (preconditioner.hats.side, slots.counts);
+        let cells = |count: usize| (0..count).step_by(side).map(move |start| start..(start + side).min(count));
+        for (layers, rows_in_cell) in
+            cells(layers).flat_map(|layers| cells(rows).map(move |rows| (layers.clone(), rows)))
+        {
+            let first = transfer.rows.len();
+            for (k, j) in layers.flat_map(|k| rows_in_cell.clone().map(move |j| (k, j))) {
+                let across = Hats::along_axis(j, side);
+                let through = if slots.dimension == 3 { Hats::along_axis(k, side) } else { [1.0, 0.0] };
+                let factors = std::array::from_fn(|corner| across[corner & 1] * through[corner >> 1]);
+                transfer.rows.push(((j + rows * k) * slots.columns, factors));
+            }
+            (0..slots.columns).for_each(|column| transfer.add_tile(slots, column, first..transfer.rows.len()));
+        }
+        transfer
+    }
+
+    fn add_tile(&mut self, slots: &Slots, column: usize, rows: Range<usize>) {
+        let hats = &self.preconditioner.hats;
+        let mut element_of_lane = vec![None; slots.width];
+        for block in self.rows[rows.clone()].iter().map(|row| row.0 + column) {
+            for lane in 0..slots.width {
+                let Some(particle) = slots.particle(block * slots.width + lane) else { continue };
+                let Some(&element) = hats.element_of_particle.get(particle) else { continue };
+                if *element_of_lane[lane].get_or_insert(element) == element {
+                    self.carried[block][lane] = 1.0;
+                } else {
+                    self.strays.push(particle);
+                }
+            }
+        }
+        let mut elements: Vec<u32> = element_of_lane.iter().flatten().copied().collect();
+        elements.sort_unstable();
+        elements.dedup();
+        let first = self.segments.len();
+        for element in elements {
+            let factor = |end: usize, lane: usize| {
+                f32::from(element_of_lane[lane] == Some(element))
+                    * Hats::along_axis(column * slots.width + lane, hats.side)[end]
+            };
+            let unknown = |corner: usize| {
+                let in_body_order: usize = (0..3).map(|axis| (corner >> axis & 1) << slots.axes[axis]).sum();
+                hats.elements[element as usize].nodes[in_body_order] * hats.dimension as u32
+            };
+            let factors = [0, 1].map(|end| S::f32s::from_fn(self.simd, |lane| factor(end, lane)));
+            self.segments.push(Segment { factors, unknowns: std::array::from_fn(unknown) });
+        }
+        self.tiles.push(Tile { column, rows, segments: first..self.segments.len() });
+    }
+
+    /// Applies the preconditioner to `forces`, which like `motion` hold one plane for each axis.
+    pub fn apply(&self, slots: &Slots, forces: &[S::f32s], coarse_offset: &[f64], motion: &mut [S::f32s]) {
+        self.simd.vectorize(
+            #[inline(always)]
+            || match slots.dimension {
+                2 => self.apply_as::<2, 2>(slots, forces, coarse_offset, motion),
+                _ => self.apply_as::<3, 4>(slots, forces, coarse_offset, motion),
+            },
+        );
+    }
+
+    /// `D` is the dimension, and `C` the number of a coarse cell's corners across the row.
+    #[inline(always)]
+    fn apply_as<const D: usize, const C: usize>(
+        &self,
+        slots: &Slots,
+        forces: &[S::f32s],
+        coarse_offset: &[f64],
+        motion: &mut [S::f32s],
+    ) {
+        let hats = &self.preconditioner.hats;
+        let mut coarse = vec![0.0; hats.unknowns()];
+        self.restrict::<D, C>(slots, forces, &mut coarse);
+        for &particle in &self.strays {
+            hats.restrict(particle, read::<S>(slots, forces, particle), &mut coarse);
+        }
+        self.preconditioner.solve_coarse(&mut coarse);
+        coarse.iter_mut().zip(coarse_offset).for_each(|(value, offset)| *value += offset);
+        self.prolong::<D, C>(slots, forces, &coarse, motion);
+        for &particle in &self.strays {
+            write::<S>(slots, motion, particle, read::<S>(slots, motion, particle) + hats.prolong(particle, &coarse));
+        }
+    }
+
+    #[inline(always)]
+    fn restrict<const D: usize, const C: usize>(&self, slots: &Slots, forces: &[S::f32s], coarse: &mut [f64]) {
+        let blocks = self.carried.len();
+        for tile in &self.tiles {
+            let mut sums = [[S::f32s::splat(self.simd, 0.0); C]; D];
+            for &(first_block, factors) in &self.rows[tile.rows.clone()] {
+                let block = first_block + tile.column;
+                for axis in 0..D {
+                    let force = forces[axis * blocks + block] * self.carried[block];
+                    for corner in 0..C {
+                        sums[axis][corner] = force.mul_add(factors[corner], sums[axis][corner]);
+                    }
+                }
+            }
+            for segment in &self.segments[tile.segments.clone()] {
+                for corner in 0..2 * C {
+                    for axis in 0..D {
+                        let sum = (sums[axis][corner >> 1] * segment.factors[corner & 1]).reduce_sum();
+                        coarse[segment.unknowns[corner] as usize + slots.axes[axis]] += f64::from(sum);
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn prolong<const D: usize, const C: usize>(
+        &self,
+        slots: &Slots,
+        forces: &[S::f32s],
+        coarse: &[f64],
+        motion: &mut [S::f32s],
+    ) {
+        let blocks = self.carried.len();
+        for tile in &self.tiles {
+            let mut edges = [[S::f32s::splat(self.simd, 0.0); C]; D];
+            for segment in &self.segments[tile.segments.clone()] {
+                for corner in 0..2 * C {
+                    for axis in 0..D {
+                        let value = coarse[segment.unknowns[corner] as usize + slots.axes[axis]] as f32;
+                        edges[axis][corner >> 1] = segment.factors[corner & 1].mul_add(value, edges[axis][corner >> 1]);
+                    }
+                }
+            }
+            for &(first_block, factors) in &self.rows[tile.rows.clone()] {
+                let block = first_block + tile.column;
+                for axis in 0..D {
+                    let mut smooth = edges[axis][0] * factors[0];
+                    for corner in 1..C {
+                        smooth = edges[axis][corner].mul_add(factors[corner], smooth);
+                    }
+                    let local = forces[axis * blocks + block] * self.flexibilities[block];
+                    motion[axis * blocks + block] = smooth.mul_add(self.carried[block], local);
+                }
+            }
+        }
+    }
+}
+
+/// A particle's vector, from planes for each axis.
+#[inline(always)]
+pub fn read<S: Simd>(slots: &Slots, planes: &[S::f32s], particle: usize) -> Point {
+    let slot = slots.slot_of_particle[particle] as usize;
+    let mut value = [0.0; 3];
+    for plane in 0..slots.dimension {
+        value[slots.axes[plane]] = planes[plane * slots.blocks() + slot / S::f32s::LEN][slot % S::f32s::LEN].into();
+    }
+    value.into()
+}
+
+#[inline(always)]
+pub fn write<S: Simd>(slots: &Slots, planes: &mut [S::f32s], particle: usize, value: Point) {
+    let slot = slots.slot_of_particle[particle] as usize;
+    for plane in 0..slots.dimension {
+        planes[plane * slots.blocks() + slot / S::f32s::LEN][slot % S::f32s::LEN] = value[slots.axes[plane]] as f32;
+    }
+}

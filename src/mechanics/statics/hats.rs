@@ -1,0 +1,168 @@
+//! The coarse space holds the smooth motions of the body: multilinear hat functions on a grid of several cells.
+//!
+//! Each hat is split into the pieces that bonds connect, so that the faces of a notch can move apart.
+
+use crate::grid::{Point, ravel};
+use crate::mechanics::Model;
+
+/// A part of one coarse cell that bonds hold together.
+pub struct Element {
+    /// The node at each corner. Bit n of a corner's index is its place along axis n.
+    pub nodes: [u32; 8],
+    pub particles: Vec<u32>,
+}
+
+pub struct Hats {
+    /// Cells along a coarse cell's side.
+    pub side: usize,
+    pub dimension: usize,
+    pub elements: Vec<Element>,
+    /// These two hold the body's particles. Ghosts have no hats.
+    pub element_of_particle: Vec<u32>,
+    /// The value at each particle of the hat at each of its element's corners.
+    pub values: Vec<[f32; 8]>,
+    /// Each node's position, and the index of the body's piece that it belongs to.
+    pub nodes: Vec<(Point, usize)>,
+}
+
+/// Disjoint sets, each named by its lowest member.
+struct Sets(Vec<u32>);
+
+impl Sets {
+    fn new(count: usize) -> Self {
+        Self((0..count as u32).collect())
+    }
+
+    fn find(&mut self, mut member: usize) -> usize {
+        while self.0[member] as usize != member {
+            self.0[member] = self.0[self.0[member] as usize];
+            member = self.0[member] as usize;
+        }
+        member
+    }
+
+    fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.find(a), self.find(b));
+        self.0[a.max(b)] = a.min(b) as u32;
+    }
+
+    /// Numbers the sets from 0, in the order of their lowest members, and gives each member's number.
+    fn numbered(mut self) -> Vec<u32> {
+        let mut numbers = Vec::with_capacity(self.0.len());
+        let mut count = 0;
+        for member in 0..self.0.len() {
+            let lowest = self.find(member);
+            numbers.push(if lowest == member { count } else { numbers[lowest] });
+            count += u32::from(lowest == member);
+        }
+        numbers
+    }
+}
+
+impl Hats {
+    pub fn new(model: &Model, side: usize) -> Self {
+        let (system, particles) = (&model.system, model.body.particles());
+        let dimension = system.grid.dimension;
+        let coarse_counts = system.grid.counts.map(|count| count.div_ceil(side));
+        let coarse_cell = |particle: usize| system.coordinates(particle).map(|index| index / side);
+        let cells: Vec<usize> = (0..particles).map(|particle| ravel(coarse_cell(particle), coarse_counts)).collect();
+        // Away from surfaces the shortest bonds join all that the others do.
+        let is_shortest: Vec<bool> = model.bonds.iter().map(|bond| bond.norm_squared() < 1.5).collect();
+        let shortest: Vec<u16> =
+            (0..is_shortest.len() as u16).filter(|&index| is_shortest[usize::from(index)]).collect();
+        let bonds = |i: usize| {
+            let offsets = if system.family_of_particle[i] == 0 { &shortest[..] } else { &system.family(i).bonded[..] };
+            let forward =
+                offsets.iter().map(|&index| usize::from(index)).filter(|&index| system.stencil.is_forward(index));
+            forward.map(move |index| system.far_end(i, index)).filter(move |&j| j < particles).map(move |j| (i, j))
+        };
+        let mut within_cells = Sets::new(particles);
+        let mut crossing = Vec::new();
+        for (i, j) in (0..particles).flat_map(bonds) {
+            if cells[i] == cells[j] { within_cells.join(i, j) } else { crossing.push((i as u32, j as u32)) }
+        }
+        let element_of_particle = within_cells.numbered();
+        let mut elements: Vec<Element> = Vec::new();
+        for (particle, &element) in (0..).zip(&element_of_particle) {
+            if element as usize == elements.len() {
+                elements.push(Element { nodes: [0; 8], particles: Vec::new() });
+            }
+            elements[element as usize].particles.push(particle);
+        }
+        let element = |particle: u32| element_of_particle[particle as usize] as usize;
+        let mut touching: Vec<(usize, usize)> = crossing.into_iter().map(|(i, j)| (element(i), element(j))).collect();
+        touching.dedup();
+        touching.sort_unstable();
+        touching.dedup();
+
+        let corners = 1 << dimension;
+        let origins: Vec<[usize; 3]> =
+            elements.iter().map(|element| coarse_cell(element.particles[0] as usize)).collect();
+        let place = |element: usize, corner: usize| [0, 1, 2].map(|axis| origins[element][axis] + (corner >> axis & 1));
+        let mut shared_corners = Sets::new(elements.len() * corners);
+        let mut pieces = Sets::new(elements.len());
+        for (a, b) in touching {
+            pieces.join(a, b);
+            for own in 0..corners {
+                if let Some(other) = (0..corners).find(|&other| place(a, own) == place(b, other)) {
+                    shared_corners.join(a * corners + own, b * corners + other);
+                }
+            }
+        }
+        let pieces = pieces.numbered();
+        let mut nodes = Vec::new();
+        for (at, node) in shared_corners.numbered().into_iter().enumerate() {
+            let (element, corner) = (at / corners, at % corners);
+            elements[element].nodes[corner] = node;
+            if node as usize == nodes.len() {
+                let cells = Point::from(place(element, corner).map(|index| (index * side) as f64));
+                let position = system.grid.origin + cells * system.grid.spacing;
+                nodes.push((if dimension == 2 { position.xy().push(0.0) } else { position }, pieces[element] as usize));
+            }
+        }
+        let values = (0..particles).map(|particle| hat_values(system.coordinates(particle), side, dimension)).collect();
+        Self { side, dimension, elements, element_of_particle, values, nodes }
+    }
+
+    /// A coarse vector holds the axes of one node after those of another.
+    pub fn unknowns(&self) -> usize {
+        self.nodes.len() * self.dimension
+    }
+
+    /// The nodes around a particle, each with its hat's value there.
+    #[inline]
+    pub fn around(&self, particle: usize) -> impl Iterator<Item = (usize, f64)> {
+        let nodes = &self.elements[self.element_of_particle[particle] as usize].nodes[..1 << self.dimension];
+        nodes.iter().zip(&self.values[particle]).map(|(&node, &value)| (node as usize, f64::from(value)))
+    }
+
+    /// Adds a particle's force to the coarse forces.
+    #[inline]
+    pub fn restrict(&self, particle: usize, force: Point, coarse: &mut [f64]) {
+        for (node, value) in self.around(particle) {
+            (0..self.dimension).for_each(|axis| coarse[node * self.dimension + axis] += value * force[axis]);
+        }
+    }
+
+    /// A particle's displacement in a coarse motion.
+    #[inline]
+    pub fn prolong(&self, particle: usize, coarse: &[f64]) -> Point {
+        let mut motion = Point::zeros();
+        for (node, value) in self.around(particle) {
+            (0..self.dimension).for_each(|axis| motion[axis] += value * coarse[node * self.dimension + axis]);
+        }
+        motion
+    }
+
+    /// The values along one axis of the hats at the low and the high end of a cell's coarse cell.
+    #[inline(always)]
+    pub fn along_axis(index: usize, side: usize) -> [f32; 2] {
+        let high = ((index % side) as f32 + 0.5) / side as f32;
+        [1.0 - high, high]
+    }
+}
+
+fn hat_values(cell: [usize; 3], side: usize, dimension: usize) -> [f32; 8] {
+    let factors = cell.map(|index| Hats::along_axis(index, side));
+    std::array::from_fn(|corner| (0..dimension).map(|axis| factors[axis][corner >> axis & 1]).product())
+}

@@ -1,0 +1,32 @@
+//! Judges whether a finished sample failed, and so whether its peak load is a strength.
+
+use crate::config::STOP_LOAD;
+use crate::mechanics::boundary::Action;
+use crate::mechanics::{FailureMode, History, Model, Record};
+
+/// How a sample failed; or, if it did not, a sentence on why its peak is no failure load.
+pub fn failure_mode(model: &Model, history: &History, is_dynamic: bool) -> Result<FailureMode, &'static str> {
+    let lead = &model.boundary.actuators[model.boundary.lead];
+    let peak = history.at_peak();
+    // A load that falls only because its history takes the displacement back has not failed.
+    let has_given_way = |later: &Record| {
+        later.load.abs() < STOP_LOAD * peak.load.abs() && later.displacement.abs() >= peak.displacement.abs()
+    };
+    if history.crushed {
+        Ok(FailureMode::Crushing)
+    } else if history.first_crack_load.is_none() {
+        Err("nothing cracked, so the peak load is no strength. Load further or for longer, and check that the loads \
+             strain the body")
+    } else if matches!(lead.action, Action::Force) {
+        Err("the body cracked under tractions, which go on whether or not it holds. The peak load is the largest one \
+             applied, and no strength. To find the strength, drive a displacement")
+    } else if lead.driven && peak.load <= 0.0 {
+        Err("the driven loads never pushed: the body fails under its other loads alone, or they hold it up. Lower \
+             those loads")
+    } else if is_dynamic && !history.records[history.peak..].iter().any(has_given_way) {
+        Err("the body has started to crack, but its load had not passed a peak when the run ended. Lengthen \
+             loading.duration")
+    } else {
+        Ok(FailureMode::Fracture)
+    }
+}

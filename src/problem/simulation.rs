@@ -1,0 +1,194 @@
+//! Runs samples on a back end. One that blows up or does not converge is redone more carefully, and is never dropped.
+
+use super::{Input, Problem, SLOWDOWN, SOUND, failure_mode};
+use crate::backend::{Backend, Batch};
+use crate::config::units::LENGTH;
+use crate::error::{Error, Result};
+use crate::mechanics::{Drive, End, History, Model, Sample, Status};
+use crate::store::{Key, Outcome, Variant};
+use crate::{faults, limits};
+use std::sync::{Mutex, OnceLock};
+
+/// A sample is redone up to this many times.
+pub const RETRIES: u32 = 3;
+/// The most points kept of a sample's load curve.
+const CURVE_POINTS: usize = 64;
+
+/// The sample for an input, on the try that follows `retries` failed ones. An explicit one halves its time step each time.
+/// A static one first shortens its load steps, and is then handed to the explicit solver.
+pub fn sample_on_try(model: &Model, (factors, drive): &Input, retries: u32) -> Sample {
+    let explicit = Drive { load_steps: None, ..*drive };
+    let (drive, halvings) = match (drive.load_steps, drive.end, retries) {
+        (None, ..) | (_, End::AtTime(_), _) => (explicit, retries),
+        (_, _, 0) => (*drive, 0),
+        (_, _, 1) => (drive.slowed(SLOWDOWN), 0),
+        _ => (explicit, retries - 2),
+    };
+    let too_large = faults::injected("unstable_tries").is_some_and(|tries| u64::from(retries) < tries);
+    let step_factor = if too_large { 1.7 } else { 0.5_f64.powi(halvings as i32) };
+    model.sample(model.properties(factors.as_deref()), drive, step_factor)
+}
+
+impl Problem {
+    /// Runs the keys, which must share a level, and hands each outcome to `sink`. A sample that fails stops them all.
+    pub fn solve(
+        &self,
+        backend: &dyn Backend,
+        keys: &[Key],
+        sink: &(dyn Fn(Key, Outcome) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let level = keys[0].level;
+        let built = self.level(level)?;
+        let input = self.inputs(level, &built, keys.iter().any(|key| key.variant != Variant::Uniform))?;
+        self.solve_inputs(backend, level, keys.len(), &|job| input(&keys[job]), &|job, outcome| {
+            let key = keys[job];
+            let failure = |cause: String| {
+                let (sample, level, command) = (key.sample, key.sample_level, self.command(&key, backend));
+                Error::Failure(format!("sample {sample} of level {level} {cause}. To see it, run: {command}"))
+            };
+            sink(key, outcome.map_err(failure)?)
+        })
+    }
+
+    fn command(&self, key: &Key, backend: &dyn Backend) -> String {
+        let mut command =
+            format!("perimc simulate {} --backend {} --level {}", self.arguments, backend.name(), key.sample_level);
+        if key.variant != Variant::Uniform {
+            command += &format!(" --seed {} --sample {}", self.config.spec.estimator.seed, key.sample);
+        }
+        command
+            + if key.level < key.sample_level { " --coarse" } else { "" }
+            + if key.variant == Variant::Slow { " --slow" } else { "" }
+    }
+
+    /// Runs `count` inputs. `done` gets each one's outcome, or why there is none.
+    pub fn solve_inputs(
+        &self,
+        backend: &dyn Backend,
+        level: usize,
+        count: usize,
+        input: &(dyn Fn(usize) -> Input + Sync),
+        done: &Done,
+    ) -> Result<()> {
+        self.expected_cost(level)?;
+        let built = self.level(level)?;
+        let mut jobs: Vec<(usize, f64)> = (0..count).map(|job| (job, 0.0)).collect();
+        let scratch = self.field.get().and_then(|field| field.as_ref().ok()?.bytes(level).ok()).unwrap_or(0.0);
+        for retries in 0..=RETRIES {
+            let floored = jobs.iter().map(|_| OnceLock::new()).collect();
+            let round = Round {
+                problem: self,
+                model: &built.model,
+                jobs,
+                retries,
+                scratch,
+                input,
+                done,
+                floored,
+                again: Mutex::default(),
+            };
+            backend.solve(&built.model, &round)?;
+            jobs = round.again.into_inner().expect(SOUND);
+            if jobs.is_empty() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The sample for an input, on the try that follows `retries` failed ones.
+    pub fn sample(model: &Model, input: &Input, retries: u32) -> Sample {
+        sample_on_try(model, input, retries)
+    }
+
+    /// Whether a history is worth another try.
+    pub fn retries(history: &History, retries: u32) -> bool {
+        history.status == Status::Unstable && retries < RETRIES
+    }
+
+    /// A finished history's quantities, or the rest of a sentence on why it has none.
+    pub fn quantities(&self, history: &History) -> Result<Vec<f64>, String> {
+        let peak = history.at_peak();
+        let last = history.records.last().copied().unwrap_or_default();
+        let drive = self.loading_rate.get().map(|loading_rate| loading_rate.drive);
+        match history.status {
+            Status::Unstable if drive.is_some_and(|drive| drive.load_steps.is_some()) => {
+                Err("did not converge under the static solver, and blew up under the explicit one".into())
+            }
+            Status::Unstable => Err(format!("blew up, even with its time step halved {RETRIES} times")),
+            Status::Unpeaked if history.steps as f64 >= limits::STEPS => Err(format!(
+                "had not ended at the limit of {:e} steps. Load faster, or use a coarser level",
+                limits::STEPS
+            )),
+            Status::Running | Status::Unpeaked => Err(format!(
+                "had not passed its peak at a displacement of {}. Raise loading.max_displacement, or check the loads",
+                LENGTH.show(last.displacement, 3)
+            )),
+            Status::Finished => {
+                // A dynamic run's gauges are read at its end, and otherwise at the peak.
+                let is_dynamic = self.config.spec.loading.duration.is_some();
+                let read = if is_dynamic { last } else { peak };
+                let is_driven = self.config.part.loads.iter().any(crate::config::Load::driven);
+                let load = if is_driven { peak.load } else { peak.load.abs() };
+                let gauges = &read.gauges[..self.config.part.gauges.len()];
+                Ok([&[load, peak.displacement, last.work], gauges].concat())
+            }
+        }
+    }
+}
+
+type Done<'a> = dyn Fn(usize, Result<Outcome, String>) -> Result<()> + Sync + 'a;
+
+/// A round is one try at some jobs.
+struct Round<'a> {
+    problem: &'a Problem,
+    model: &'a Model,
+    /// Each with the bond updates of its failed tries.
+    jobs: Vec<(usize, f64)>,
+    retries: u32,
+    scratch: f64,
+    input: &'a (dyn Fn(usize) -> Input + Sync),
+    done: &'a Done<'a>,
+    floored: Vec<OnceLock<f64>>,
+    again: Mutex<Vec<(usize, f64)>>,
+}
+
+impl Batch for Round<'_> {
+    fn count(&self) -> usize {
+        self.jobs.len()
+    }
+
+    fn sample(&self, index: usize) -> Sample {
+        let input = (self.input)(self.jobs[index].0);
+        self.floored[index].get_or_init(|| input.0.as_ref().map_or(0.0, |factors| self.model.floored_share(factors)));
+        Problem::sample(self.model, &input, self.retries)
+    }
+
+    fn finish(&self, index: usize, history: History) -> Result<()> {
+        let (job, wasted) = self.jobs[index];
+        let bond_updates = wasted + history.sweeps() as f64 * self.model.body.bonds as f64;
+        if Problem::retries(&history, self.retries) {
+            self.again.lock().expect(SOUND).push((job, bond_updates));
+            return Ok(());
+        }
+        let last = history.records.len().saturating_sub(1);
+        let stride = history.records.len().div_ceil(CURVE_POINTS).max(1);
+        let kept =
+            history.records.iter().enumerate().filter(|&(at, _)| at % stride == 0 || at == history.peak || at == last);
+        let is_dynamic = self.problem.config.spec.loading.duration.is_some();
+        let outcome = self.problem.quantities(&history).map(|quantities| Outcome {
+            quantities,
+            curve: kept.map(|(_, record)| [record.displacement as f32, record.load as f32]).collect(),
+            bond_updates,
+            floored_share: self.floored[index].get().copied().unwrap_or(0.0),
+            retries: self.retries,
+            backend: history.backend.into(),
+            failure_mode: failure_mode(self.model, &history, is_dynamic).ok(),
+        });
+        (self.done)(job, outcome)
+    }
+
+    fn scratch_bytes(&self) -> f64 {
+        self.scratch
+    }
+}
