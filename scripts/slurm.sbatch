@@ -11,6 +11,7 @@
 # Two minutes before the limit, go back into the queue. The next start resumes from the stored samples.
 trap 'scontrol requeue "$SLURM_JOB_ID"; wait' USR1
 
+# Open MPI finds its ranks through PMIx; `srun --mpi=list` shows what this cluster has.
 # Bash runs a trap only between commands, so the run goes in the background.
-srun --kill-on-bad-exit perimc run "$@" &
+srun --mpi=pmix --kill-on-bad-exit perimc run "$@" &
 wait $!

@@ -1,10 +1,17 @@
-//! Limits on input, each checked before the memory that it guards is allocated. `docs/reliability.md` lists them.
+//! These are the limits on input. Each is checked before the memory that it guards is allocated, and
+//! `docs/reliability.md` lists them.
 
 use crate::error::{Result, refuse};
 
 pub const CONFIG_BYTES: u64 = 1 << 20;
 pub const CURVE_BYTES: u64 = 16 << 20;
 pub const MESH_BYTES: u64 = 256 << 20;
+/// How deep the files of an Abaqus deck may include each other.
+pub const INCLUDE_DEPTH: usize = 8;
+/// Files that one Abaqus deck may include.
+pub const INCLUDES: usize = 1000;
+/// Nodes, elements and members of sets that the instances of one Abaqus deck may copy from their parts.
+pub const INSTANCE_ITEMS: usize = 20_000_000;
 pub const NESTING: usize = 32;
 pub const LEVEL: usize = 8;
 /// Cells in the bounding box of one level.
@@ -39,7 +46,8 @@ pub fn memory_budget() -> f64 {
 
 pub fn check_memory(bytes: f64, what: &str, remedy: &str) -> Result<()> {
     if bytes > memory_budget() {
-        let (needed, budget) = (bytes / 1e9, memory_budget() / 1e9);
+        let needed = bytes / 1e9;
+        let budget = memory_budget() / 1e9;
         refuse!(
             "{what} needs about {needed:.1} GB, and perimc may use {budget:.1} GB here (half the memory). {remedy}"
         );

@@ -1,10 +1,11 @@
-//! Users' files as text: bounded reading, encodings, and numbers as people type them.
+//! This module reads users' files as text, in any encoding, and reads and writes numbers as people do.
 
 use crate::error::{Error, Result, refuse};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
 
+/// Reads a file that has no more than `limit` bytes.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let unreadable = |cause| Error::Input(format!("cannot read {}: {cause}. Check the path", path.display()));
     let file = std::fs::File::open(path).map_err(unreadable)?;
@@ -49,7 +50,7 @@ pub fn decode(bytes: &[u8]) -> String {
     text.replace("\r\n", "\n").chars().filter_map(plain).collect()
 }
 
-/// Reads a finite number. A comma may be a decimal mark or group thousands; where it could be either, that is an error.
+/// Reads a finite number. A comma may mark decimals or group thousands. Where it could do either, that is an error.
 pub fn number(text: &str) -> Result<f64, String> {
     let text = text.trim().replace('\u{2212}', "-");
     let not_a_number = || format!("\"{}\" is not a number", excerpt(&text));
@@ -63,8 +64,8 @@ pub fn number(text: &str) -> Result<f64, String> {
             let leads = (1..=3).contains(&before.len()) && digits(before) && !before.starts_with('0');
             if leads && after.len() == 3 && digits(after) {
                 return Err(format!(
-                    "\"{text}\" is ambiguous: the comma may group thousands or mark decimals. Write {sign}{before}{after} \
-                     or {sign}{before}.{after}"
+                    "\"{text}\" is ambiguous: the comma may group thousands or mark decimals. Write \
+                     {sign}{before}{after} or {sign}{before}.{after}"
                 ));
             }
             true

@@ -1,33 +1,52 @@
-//! The specimen in SI, from which the body of every level is cut.
+//! The geometry holds the specimen in SI, and cuts the body of each level from it.
 
-use super::solid::Solid;
+mod compatibility;
+mod cracks;
+mod outline;
+
+pub(super) use outline::Outline;
+
+use super::resolution::{self, RegionSize};
+use super::solid::{NamedGroup, Solid};
 use super::stencil::Stencil;
 use super::{Body, Cut};
 use crate::config::units::{LENGTH, tidy};
-use crate::config::{Config, Load, Micromodulus, Part};
+use crate::config::{Config, Load, Micromodulus, Notch, Part, Shape};
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Grid, Point, point};
 use crate::limits;
+use crate::mesh::Purpose;
 
 pub struct Geometry {
-    /// Level 0's.
+    /// The grid of level 0.
     pub grid: Grid,
     pub stencil: Stencil,
     /// The specimen's extent along each axis.
     pub size: Point,
     part: Part,
     shape: Solid,
-    /// A flat outline, drawn out through the thickness.
+    /// The faces of the polygons, boxes and meshes that the shape is made of.
+    outlines: Vec<Outline>,
+    /// The seams and thin wedges of the shape, which act as notches.
+    cracks: Vec<Notch>,
+    /// Whether the shape is a flat outline, drawn out through the thickness.
     extruded: bool,
     regions: Vec<Solid>,
     /// How many of them the config gives. The rest are a preset's grips.
     own_regions: usize,
+    /// The size of each region that has a material of its own.
+    region_sizes: Vec<Option<RegionSize>>,
+    /// The region of each load that has one.
     loaded: Vec<Option<Solid>>,
+    horizon_ratio: f64,
+    /// What the mesh files hold that the model does not.
+    mesh_warnings: Vec<String>,
 }
 
 impl Geometry {
     pub fn new(config: &Config) -> Result<Self> {
-        let (part, model) = (&config.part, &config.spec.model);
+        let part = &config.part;
+        let model = &config.spec.model;
         let dimension = model.analysis.dimension();
         let solid = |shape, key: String| Solid::of(shape, config).map_err(|error| error.within(key));
         let shape = solid(&part.shape, "specimen.shape".into())?;
@@ -44,37 +63,42 @@ impl Geometry {
             refuse!("specimen.shape: has no volume, or is over 10 km long. Check its sizes and its unit");
         }
         let least = size.rows(0, dimension).min();
-        let spacing = model.spacing.unwrap_or_else(|| {
-            let depth = least.max(0.5 * size.y.min(size.x));
-            let depth = if size.y <= size.x && size.y <= 2.0 * depth { size.y } else { depth };
-            let correlation =
-                config.spec.field.as_ref().map_or(f64::INFINITY, |field| field.covariance.lengths().shortest());
-            tidy(depth / (2.0 * depth / correlation.min(least) - 1e-6).ceil().max(10.0))
-        });
+        let spacing = model.spacing.unwrap_or_else(|| default_spacing(config, size, least));
         let counts = [0, 1, 2].map(|axis| if axis < dimension { (size[axis] / spacing - 1e-4).ceil() } else { 1.0 });
         check_cells(counts.iter().product(), 0)?;
         // A cell counts when its centre is inside, and not just on the face.
         if least < 1.501 * spacing {
-            let (spacing, least) = (LENGTH.show(spacing, 4), LENGTH.show(least, 4));
+            let [spacing, least] = [spacing, least].map(|length| LENGTH.show(length, 4));
             refuse!("model.spacing: {spacing} leaves fewer than two particles across {least}. Make it finer");
         }
         // A cell that the horizon only clips has a share in it too, unless the micromodulus is zero there.
         let clipped = model.partial_volumes && model.micromodulus == Micromodulus::Constant;
         let regions =
             part.regions.iter().enumerate().map(|(at, region)| solid(&region.shape, format!("regions[{at}].shape")));
+        let regions: Vec<Solid> = regions.collect::<Result<_>>()?;
+        let region_sizes = part.regions.iter().zip(&regions).map(|(region, solid)| {
+            region.material.as_ref().and_then(|_| RegionSize::of(solid, (low, high), dimension))
+        });
         let loaded = |(at, load)| {
-            Load::region(load).map(|region| solid(region, format!("loading.loads[{at}].region"))).transpose()
+            let solid = Load::region(load).map(|region| Solid::for_purpose(region, config, Purpose::Load));
+            solid.transpose().map_err(|error| error.within(format!("loading.loads[{at}].region")))
         };
+        let outlines = Outline::all(&part.shape, config)?;
         Ok(Self {
             grid: Grid { dimension, origin: low, spacing, counts: counts.map(|count| count as usize) },
             stencil: Stencil::new(dimension, model.horizon_ratio + if clipped { 0.5 - 1e-6 } else { 0.0 }),
-            regions: regions.collect::<Result<_>>()?,
+            cracks: cracks::find(&outlines, &shape, (low, high)),
+            region_sizes: region_sizes.collect(),
             loaded: part.loads.iter().enumerate().map(loaded).collect::<Result<_>>()?,
             own_regions: config.spec.regions.len(),
+            horizon_ratio: model.horizon_ratio,
+            mesh_warnings: mesh_warnings(config),
             part: part.clone(),
             size,
             shape,
+            outlines,
             extruded,
+            regions,
         })
     }
 
@@ -95,18 +119,26 @@ impl Geometry {
             let top = grid.origin.z + self.size.z - 1e-5 * grid.spacing;
             inside.iter_mut().enumerate().for_each(|(cell, inside)| *inside &= grid.centre(cell).z < top);
         }
-        let cuts = Cut::all(&self.part.notches, &grid);
+        let cuts = Cut::all(&[&self.part.notches[..], &self.cracks].concat(), &grid);
         let mut body = Body::new(grid, self.size.z, self.stencil.clone(), &inside, cuts);
         body.extruded = self.extruded && grid.dimension == 3;
         if body.bonds == 0 {
             refuse!(
-                "specimen.shape: holds no two neighbouring particles on level {level}. Check it, or make model.spacing finer"
+                "specimen.shape: holds no two neighbouring particles on level {level}. Check it, or make \
+                 model.spacing finer"
             );
         }
         self.mark_regions(&mut body, level)?;
         self.attach(&mut body, level)?;
-        let unresolved = super::resolution::all(&body, &self.shape, self.size, level);
+        let specimen = resolution::Specimen {
+            shape: &self.shape,
+            outlines: &self.outlines,
+            size: self.size,
+            given_notches: self.part.notches.len(),
+        };
+        let unresolved = resolution::warnings(&body, &specimen, level);
         body.warnings.extend(unresolved);
+        body.warnings.extend_from_slice(&self.mesh_warnings);
         Ok(body)
     }
 
@@ -122,6 +154,13 @@ impl Geometry {
                 body.warnings.push(format!(
                     "{name} catches no particle on level {level}. Enlarge it, or make model.spacing finer"
                 ));
+            }
+            let horizon = self.horizon_ratio * body.grid.spacing;
+            if let Some(size) = self.region_sizes[at].as_ref().filter(|size| size.is_thinner_than(horizon)) {
+                let on_lattice = members.len() as f64 * body.grid.spacing.powi(body.grid.dimension as i32);
+                let true_extent = size.extent(solid, &self.shape)?;
+                let described = size.describe(self.horizon_ratio, body.grid.spacing, on_lattice, true_extent);
+                body.warnings.push(format!("regions[{at}], on level {level}: {described}"));
             }
             for (particle, _) in members {
                 body.unbreakable[particle] |= region.unbreakable;
@@ -148,23 +187,60 @@ impl Geometry {
             let patch = patch.map_err(|error| error.within(&key))?;
             if patch.members.is_empty() {
                 refuse!(
-                    "{key}: catches no particle on level {level}. Put it on the body; a flat box names a face on every level"
+                    "{key}: catches no particle on level {level}. Put it on the body; a flat box names a face on \
+                     every level"
                 );
             }
             if matches!(load, Load::Traction { .. }) && patch.area == 0.0 {
                 refuse!(
-                    "{key}.region: a traction needs a face. Give a box that is flat along one axis, or a boundary group"
+                    "{key}.region: a traction needs a face. Give a box that is flat along one axis, or a boundary \
+                     group"
                 );
             }
             body.patches.push(patch);
         }
         let middle_z = if self.grid.dimension == 3 { self.grid.origin.z + 0.5 * self.size.z } else { 0.0 };
         for (at, gauge) in self.part.gauges.iter().enumerate() {
-            let terms = body.gauge(gauge, middle_z).map_err(|error: Error| error.within(format!("gauges[{at}]")))?;
-            body.gauges.push(terms);
+            let reading = body.gauge(gauge, middle_z).map_err(|error: Error| error.within(format!("gauges[{at}]")))?;
+            if let Some(base) = reading.widened_to {
+                body.warnings.push(format!(
+                    "gauges[{at}] is too short for level {level}, so it reads the mean strain over {}, scaled to \
+                     its own length, and too little of a crack. Lengthen it, or make model.spacing finer",
+                    LENGTH.show(base, 3)
+                ));
+            }
+            body.gauges.push(reading.terms);
         }
         Ok(())
     }
+}
+
+/// At least ten cells across the depth, and two across the correlation length and the `least` extent.
+fn default_spacing(config: &Config, size: Point, least: f64) -> f64 {
+    let depth = least.max(0.5 * size.y.min(size.x));
+    let depth = if size.y <= size.x && size.y <= 2.0 * depth { size.y } else { depth };
+    let correlation = config.spec.field.as_ref().map_or(f64::INFINITY, |field| field.covariance.lengths().shortest());
+    tidy(depth / (2.0 * depth / correlation.min(least) - 1e-6).ceil().max(10.0))
+}
+
+/// Every group that the config uses.
+fn used_groups(config: &Config) -> impl Iterator<Item = NamedGroup<'_>> {
+    config.part.shapes().into_iter().filter_map(move |(_, shape)| match shape {
+        Shape::Group { name } => NamedGroup::find(name, config).ok(),
+        _ => None,
+    })
+}
+
+fn mesh_warnings(config: &Config) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (file, mesh) in &config.meshes {
+        warnings.extend(mesh.warnings.iter().map(|warning| format!("{file}: {warning}")));
+    }
+    for group in used_groups(config) {
+        let warning = group.mesh.group_warning(group.name).map(|warning| format!("{}: {warning}", group.file));
+        warnings.extend(warning.filter(|warning| !warnings.contains(warning)));
+    }
+    warnings
 }
 
 fn check_cells(cells: f64, level: usize) -> Result<()> {

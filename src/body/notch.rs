@@ -1,8 +1,12 @@
-//! Notches on one level: where they lie, and which bonds they cut.
+//! This module places the notches on one level's lattice, and tells which bonds they cut.
 
 use crate::config::Notch;
 use crate::grid::{Grid, Point, point};
 
+/// Points this close, in spacings, are at one place.
+const TOLERANCE: f64 = 1e-6;
+
+/// A notch as one level has it.
 #[derive(Debug, Clone)]
 pub struct Cut {
     pub from: Point,
@@ -11,50 +15,89 @@ pub struct Cut {
     pub shift: Point,
     /// Whether `from` and `to` meet another notch.
     joined: [bool; 2],
+    /// A particle on the notch's line belongs to one side: the right if this is 1, and the left if it is -1.
+    handedness: f64,
     tolerance: f64,
 }
 
 impl Cut {
     /// A notch along an axis moves to the nearest cell face, so that it never runs through particles. The end of
     /// another notch that lies on it moves too.
+    ///
+    /// Every tie is broken towards the middle of the grid, so that a notch acts alike in its mirror image, and
+    /// whichever of its ends comes first.
     pub fn all(notches: &[Notch], grid: &Grid) -> Vec<Self> {
-        let tolerance = 1e-6 * grid.spacing;
-        let as_given = |notch: &Notch| {
-            let (from, to, mut shift) = (point(&notch.from), point(&notch.to), Point::zeros());
-            for axis in (0..2).filter(|&axis| (to - from)[axis].abs() < tolerance) {
-                let cells = (from[axis] - grid.origin[axis]) / grid.spacing;
-                shift[axis] = ((cells + 1e-6).round() - cells) * grid.spacing;
-            }
-            Self { from, to, shift, joined: [false; 2], tolerance }
+        let given: Vec<Self> = notches.iter().map(|notch| Self::as_given(notch, grid)).collect();
+        let moved_end = |end: Point| {
+            let through: Vec<&Self> = given.iter().filter(|cut| cut.distance(&end) < cut.tolerance).collect();
+            let shift = |axis: usize| through.iter().map(|cut| cut.shift[axis]).find(|&shift| shift != 0.0);
+            (end + Point::from_fn(|axis, _| shift(axis).unwrap_or(0.0)), through.len() > 1)
         };
-        let given: Vec<Self> = notches.iter().map(as_given).collect();
         let moved = |own: &Self| {
-            let [(from, first), (to, second)] = [own.from, own.to].map(|end| {
-                let through: Vec<&Self> = given.iter().filter(|cut| cut.distance(&end) < tolerance).collect();
-                let shift = |axis: usize| through.iter().map(|cut| cut.shift[axis]).find(|&shift| shift != 0.0);
-                (end + Point::from_fn(|axis, _| shift(axis).unwrap_or(0.0)), through.len() > 1)
-            });
-            Self { from, to, joined: [first, second], ..*own }
+            let (from, first) = moved_end(own.from);
+            let (to, second) = moved_end(own.to);
+            Self { from, to, joined: [first, second], ..*own }.facing(&middle(grid))
         };
         given.iter().map(moved).collect()
     }
 
-    /// The distance from the notch's line, with a sign, and the distance along it.
+    fn as_given(notch: &Notch, grid: &Grid) -> Self {
+        let from = point(&notch.from);
+        let to = point(&notch.to);
+        let tolerance = TOLERANCE * grid.spacing;
+        let mut shift = Point::zeros();
+        for axis in (0..2).filter(|&axis| (to - from)[axis].abs() < tolerance) {
+            let cells = (from[axis] - grid.origin[axis]) / grid.spacing;
+            let towards_middle = if is_past_middle(&from, grid, axis) { -TOLERANCE } else { TOLERANCE };
+            shift[axis] = ((cells + towards_middle).round() - cells) * grid.spacing;
+        }
+        Self { from, to, shift, joined: [false; 2], handedness: 1.0, tolerance }
+    }
+
+    /// Gives the particles on the notch's line to the side that holds `middle`.
+    fn facing(self, middle: &Point) -> Self {
+        let (aside, along) = self.local(middle);
+        let direction = self.to - self.from;
+        // If the line runs through the middle, they go to its upper side, or to its lower side if the notch lies below.
+        let beyond_centre = along - 0.5 * direction.norm();
+        let lies_below = self.joined == [false; 2] && beyond_centre * direction.y > self.tolerance * direction.y.abs();
+        let upper_is_left = direction.x > 0.0;
+        let left = if aside.abs() > self.tolerance { aside > 0.0 } else { upper_is_left != lies_below };
+        Self { handedness: if left { -1.0 } else { 1.0 }, ..self }
+    }
+
+    /// Whether version 0.1.0 may have broken a tie the other way. It moved a notch up its axis, and gave the particles
+    /// on a notch's line to its right side.
+    pub(super) fn once_tied_otherwise(&self, grid: &Grid) -> bool {
+        let is_oblique = (self.to - self.from).xy().abs().min() >= self.tolerance;
+        let moved_down_by_half = self.shift.min() < (2.0 * TOLERANCE - 0.5) * grid.spacing;
+        moved_down_by_half || (is_oblique && self.handedness < 0.0)
+    }
+
+    /// The distance from the notch's line, which is positive to its left, and the distance along it.
     fn local(&self, at: &Point) -> (f64, f64) {
-        let (along, at) = ((self.to - self.from).xy().normalize(), (at - self.from).xy());
+        let along = (self.to - self.from).xy().normalize();
+        let at = (at - self.from).xy();
         (along.perp(&at), along.dot(&at))
     }
 
-    /// Whether the bond from `a` to `b` crosses between the notch's ends. One through a free end survives; one through a joint does not.
+    /// Whether the bond from `a` to `b` crosses between the notch's ends. One through a free end survives, and one
+    /// through a joint does not.
     pub fn severs(&self, a: &Point, b: &Point) -> bool {
-        let ((side_a, along_a), (side_b, along_b)) = (self.local(a), self.local(b));
+        let (side_a, along_a) = self.local(a);
+        let (side_b, along_b) = self.local(b);
         let crossing = along_a + (along_b - along_a) * side_a / (side_a - side_b);
         let [start, end] = self.joined.map(|joined| if joined { -self.tolerance } else { self.tolerance });
         let within = crossing > start && crossing < (self.to - self.from).norm() - end;
-        (side_a > self.tolerance) != (side_b > self.tolerance) && within
+        (self.handedness * side_a > self.tolerance) != (self.handedness * side_b > self.tolerance) && within
     }
 
-    /// In the xy plane.
+    /// Whether the notch parts a particle from `at`, which is a point of the specimen as the config gives it.
+    pub(super) fn hides(&self, at: &Point, particle: &Point) -> bool {
+        !self.leads(at) && self.severs(&(at + self.shift), particle)
+    }
+
+    /// The distance from `at` to the notch, in the xy plane.
     pub fn distance(&self, at: &Point) -> f64 {
         let (aside, along) = self.local(at);
         aside.hypot(along - along.clamp(0.0, (self.to - self.from).norm()))
@@ -64,6 +107,14 @@ impl Cut {
     fn leads(&self, at: &Point) -> bool {
         self.local(&(at + self.shift)).0.abs() < self.tolerance
     }
+}
+
+fn middle(grid: &Grid) -> Point {
+    grid.origin + 0.5 * Point::from_fn(|axis, _| grid.extent(axis))
+}
+
+fn is_past_middle(at: &Point, grid: &Grid, axis: usize) -> bool {
+    at[axis] > middle(grid)[axis] + 2.0 * TOLERANCE * grid.spacing
 }
 
 /// What lies in line with a notch moves with it, so that a load above a notch stays above it.

@@ -1,44 +1,111 @@
-//! Warnings of what one level's lattice misses of the specimen.
+//! This module warns of what one level's lattice misses of the specimen.
+
+mod gaps;
+mod region_size;
+
+pub use region_size::RegionSize;
 
 use super::Body;
+use super::geometry::Outline;
 use super::solid::Solid;
 use crate::config::units::LENGTH;
-use crate::grid::{Point, bounds, ravel};
+use crate::grid::{Point, bounds};
 use crate::text::figures;
 
 /// A level that misses a dimension by more than this share gets a warning.
 const DIMENSION_TOLERANCE: f64 = 0.02;
-/// The search for gaps looks at no more cells than this.
-const SEARCHED_CELLS: usize = 1_000_000;
 
-pub fn all(body: &Body, shape: &Solid, size: Point, level: usize) -> Vec<String> {
-    let mut warnings = Vec::new();
-    let (low, high) = bounds(&(0..body.particles()).map(|particle| body.position(particle)).collect::<Vec<_>>());
-    for axis in 0..body.grid.dimension {
-        let (built, asked) = (high[axis] - low[axis] + body.grid.spacing, size[axis]);
-        if (built / asked - 1.0).abs() > DIMENSION_TOLERANCE {
-            warnings.push(format!(
-                "level {level} measures {} along {}, {} % off the specimen's {}. A model.spacing that divides it avoids this",
-                LENGTH.show(built, 4), ["x", "y", "z"][axis], figures(100.0 * (built / asked - 1.0).abs(), 2), LENGTH.show(asked, 4)
-            ));
-        }
-    }
-    for at in (0..body.cuts.len()).filter(|&at| !body.cuts_a_bond(at)) {
+/// What a lattice is held against.
+pub struct Specimen<'a> {
+    pub shape: &'a Solid,
+    pub outlines: &'a [Outline],
+    pub size: Point,
+    /// The body's first cuts are these notches of the config. The others are cracks found in the shape.
+    pub given_notches: usize,
+}
+
+pub fn warnings(body: &Body, specimen: &Specimen, level: usize) -> Vec<String> {
+    let mut warnings = missed_dimensions(body, specimen.size, level);
+    for at in (0..specimen.given_notches).filter(|&at| !body.cuts_a_bond(at)) {
         warnings.push(format!(
             "notches[{at}] cuts no bond on level {level}. Check where it lies, or make model.spacing finer"
         ));
     }
+    let shape = specimen.shape;
+    let bridged = gaps::bridged_faces(body, specimen);
     if let Some(at) = stray_hole(shape) {
-        let [x, y] = [at.x, at.y].map(|along| LENGTH.show(along, 3));
-        warnings.push(format!("specimen.shape: the shape around x = {x}, y = {y} lies outside the one that it is taken from. Check its place and its unit"));
-    } else if let Some(at) = empty_hole(body, shape).or_else(|| bridged_gap(body, shape)) {
-        let [x, y] = [at.x, at.y].map(|along| LENGTH.show(along, 3));
         warnings.push(format!(
-            "level {level} misses a gap or a hole near x = {x}, y = {y}, and takes it as solid. Give a thin cut under \
-             `notches`, or make model.spacing finer"
+            "specimen.shape: the shape around {} lies outside the one that it is taken from. Check its place and its \
+             unit",
+            show_place(&at)
+        ));
+    } else if let Some(at) = empty_hole(body, shape).or(bridged.gap).or_else(|| gaps::on_finer_lattice(body, shape)) {
+        warnings.push(format!(
+            "level {level} misses a gap or a hole near {}, and takes it as solid. Give a thin cut under `notches`, or \
+             make model.spacing finer",
+            show_place(&at)
         ));
     }
+    if let Some(at) = bridged.seam {
+        warnings.push(format!(
+            "specimen.shape: has a seam near {}, where two faces touch but share no nodes. It is taken as bonded. If \
+             it is a crack, give it under `notches`; if not, merge the nodes",
+            show_place(&at)
+        ));
+    }
+    warnings.extend(separate_pieces(body, level));
     warnings
+}
+
+fn show_place(at: &Point) -> String {
+    format!("x = {}, y = {}", LENGTH.show(at.x, 3), LENGTH.show(at.y, 3))
+}
+
+fn missed_dimensions(body: &Body, size: Point, level: usize) -> Vec<String> {
+    let (low, high) = bounds(&(0..body.particles()).map(|particle| body.position(particle)).collect::<Vec<_>>());
+    let warning = |axis: usize| {
+        let built = high[axis] - low[axis] + body.grid.spacing;
+        let error = (built / size[axis] - 1.0).abs();
+        (error > DIMENSION_TOLERANCE).then(|| {
+            format!(
+                "level {level} measures {} along {}, {} % off the specimen's {}. A model.spacing that divides it \
+                 avoids this",
+                LENGTH.show(built, 4),
+                ["x", "y", "z"][axis],
+                figures(100.0 * error, 2),
+                LENGTH.show(size[axis], 4)
+            )
+        })
+    };
+    (0..body.grid.dimension).filter_map(warning).collect()
+}
+
+/// Only bonds carry force between particles, so pieces that no bond joins pass through each other.
+fn separate_pieces(body: &Body, level: usize) -> Option<String> {
+    let mut reached = vec![false; body.particles()];
+    // The size of each piece, and one of its particles.
+    let mut pieces = Vec::new();
+    for first in 0..body.particles() {
+        if std::mem::replace(&mut reached[first], true) {
+            continue;
+        }
+        let mut waiting = vec![first];
+        let mut size = 0;
+        while let Some(particle) = waiting.pop() {
+            size += 1;
+            let others = body.neighbours(particle).map(|(_, other)| other);
+            waiting.extend(others.filter(|&other| !std::mem::replace(&mut reached[other], true)));
+        }
+        pieces.push((size, first));
+    }
+    let &(size, particle) = pieces.iter().min().filter(|_| pieces.len() > 1)?;
+    Some(format!(
+        "the body is in {} separate pieces on level {level}. They cannot touch, so no load passes between them. The \
+         smallest has {size} of the {} particles, one of them at {}. Join the pieces, or keep only the one to test",
+        pieces.len(),
+        body.particles(),
+        show_place(&body.position(particle))
+    ))
 }
 
 /// The middle of the first subtracted shape that `is_wanted`, given the shape that it is taken from and itself.
@@ -53,53 +120,20 @@ fn find_hole(shape: &Solid, is_wanted: &dyn Fn(&Solid, &Solid) -> bool) -> Optio
     }
 }
 
+/// A subtracted shape that lies wholly outside the shape that it is taken from.
 fn stray_hole(shape: &Solid) -> Option<Point> {
     find_hole(shape, &|whole, hole| {
-        let ((low, high), (from, to)) = (whole.bounds(), hole.bounds());
+        let (low, high) = whole.bounds();
+        let (from, to) = hole.bounds();
         (0..3).any(|axis| from[axis] > high[axis] || to[axis] < low[axis])
     })
 }
 
-/// One that holds no cell.
+/// A subtracted shape that holds no cell, and that has not become a notch.
 fn empty_hole(body: &Body, shape: &Solid) -> Option<Point> {
-    find_hole(shape, &|_, hole| hole.fill(&body.grid).is_ok_and(|inside| !inside.contains(&true)))
-}
-
-/// A particle from which a sheet of the shortest bonds crosses empty space, as a finer lattice sees it. A single such
-/// bond may just graze a round hole.
-fn bridged_gap(body: &Body, shape: &Solid) -> Option<Point> {
-    let grid = &body.grid;
-    if matches!(shape, Solid::Box { .. } | Solid::Disc { .. } | Solid::Cylinder { .. }) {
-        return None;
-    }
-    let times = (1..=4).rfind(|&times| grid.refined(times).cells() <= SEARCHED_CELLS)?;
-    let (fine, parts) = (grid.refined(times), 1 << times);
-    let inside = shape.fill(&fine).ok()?;
-    let crosses = |particle: usize, axis: usize| {
-        let index =
-            body.stencil.offsets.iter().position(|offset| *offset == std::array::from_fn(|own| i64::from(own == axis)));
-        let at = body.coordinates(particle);
-        let passed = |step: usize| {
-            std::array::from_fn(|own| {
-                if own < grid.dimension { at[own] * parts + parts / 2 + usize::from(own == axis) * step } else { 0 }
-            })
-        };
-        let solid = |step: usize| inside[ravel(passed(step), fine.counts)];
-        index.is_some_and(|index| body.neighbour(particle, index).is_some())
-            && solid(0)
-            && solid(parts)
-            && !(1..parts).all(solid)
+    let is_notched = |hole: &Solid| {
+        let Solid::Polygon(corners) = hole else { return false };
+        body.cuts.iter().any(|cut| corners.iter().all(|corner| cut.distance(corner) < body.grid.spacing))
     };
-    let sheet = |particle: usize, axis: usize| {
-        let beside = |across: usize| {
-            body.particle_at(body.coordinates(particle), &std::array::from_fn(|own| i64::from(own == across)))
-        };
-        crosses(particle, axis)
-            && (0..grid.dimension)
-                .filter(|&across| across != axis)
-                .all(|across| beside(across).is_some_and(|other| crosses(other, axis)))
-    };
-    (0..body.particles())
-        .find(|&particle| (0..grid.dimension).any(|axis| sheet(particle, axis)))
-        .map(|particle| body.position(particle))
+    find_hole(shape, &|_, hole| !is_notched(hole) && hole.fill(&body.grid).is_ok_and(|inside| !inside.contains(&true)))
 }

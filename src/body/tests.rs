@@ -1,3 +1,5 @@
+//! These tests hold the lattice of particles and bonds against the shapes that it is cut from.
+
 use super::*;
 use crate::testing::{assert_near, beam, seeded};
 use proptest::prelude::*;
@@ -11,7 +13,8 @@ fn plate(hole: &str, notches: &str, level: usize) -> Body {
     let shape =
         format!(r#"{{"type": "difference", "shapes": [{{"type": "box", "min": [0, 0], "max": [0.2, 0.1]}}, {hole}]}}"#);
     let specimen = format!(r#"{{"type": "custom", "thickness": 0.05, "shape": {shape}}}"#);
-    let loads = r#"[{"type": "displacement", "driven": true, "direction": [-1, 0], "region": {"type": "box", "min": [0, 0], "max": [0, 0.1]}}]"#;
+    let loads = r#"[{"type": "displacement", "driven": true, "direction": [-1, 0],
+                     "region": {"type": "box", "min": [0, 0], "max": [0, 0.1]}}]"#;
     body(&[("specimen", &specimen), ("notches", notches), ("loading.loads", loads)], level).unwrap()
 }
 
@@ -55,7 +58,8 @@ fn a_missed_dimension_and_an_empty_region_get_warnings() {
 #[test]
 fn a_cut_thinner_than_the_spacing_gets_a_warning() {
     let slot = r#"{"type": "box", "min": [0.099, 0], "max": [0.101, 0.05]}"#;
-    let hook = r#"{"type": "polygon", "points": [[0.099, 0], [0.12, 0], [0.12, 0.02], [0.101, 0.02], [0.101, 0.05], [0.099, 0.05]]}"#;
+    let hook = r#"{"type": "polygon",
+                   "points": [[0.099, 0], [0.12, 0], [0.12, 0.02], [0.101, 0.02], [0.101, 0.05], [0.099, 0.05]]}"#;
     for hole in [slot, hook] {
         assert!(plate(hole, "[]", 0).warnings[0].contains("misses a gap"));
         assert!(plate(hole, "[]", 3).warnings.is_empty());
@@ -89,7 +93,8 @@ fn no_bond_survives_at_the_joint_of_two_notches() {
     // A kinked cut from face to face leaves two pieces.
     let kinked = r#"[{"from": [0.172, 0], "to": [0.172, 0.03]}, {"from": [0.172, 0.03], "to": [0.21, 0.1]}]"#;
     let body = body(&[("specimen.notch_depth", "0"), ("notches", kinked)], 0).unwrap();
-    let (mut reached, mut waiting) = (vec![false; body.particles()], vec![0]);
+    let mut reached = vec![false; body.particles()];
+    let mut waiting = vec![0];
     while let Some(particle) = waiting.pop() {
         if !std::mem::replace(&mut reached[particle], true) {
             waiting.extend(body.neighbours(particle).map(|bond| bond.1));
@@ -108,6 +113,118 @@ fn the_default_spacing_fits_the_depth_and_the_correlation_length() {
     );
 }
 
+/// Each bond by its two cells, in the body or in its image in a mirror across `axis`.
+fn bond_set(body: &Body, mirror: Option<usize>) -> std::collections::BTreeSet<[[usize; 3]; 2]> {
+    let cell = |particle: usize| {
+        let mut at = body.coordinates(particle);
+        mirror.into_iter().for_each(|axis| at[axis] = body.grid.counts[axis] - 1 - at[axis]);
+        at
+    };
+    (0..body.particles()).flat_map(|i| body.neighbours(i).map(move |(_, j)| [cell(i), cell(j)])).collect()
+}
+
+const NO_HOLE: &str = r#"{"type": "box", "min": [0, 0.1], "max": [0.2, 0.2]}"#;
+
+#[test]
+fn a_notch_through_particles_cuts_the_same_bonds_from_either_end_and_in_a_mirror() {
+    // In mm: two diagonals, one that aims at the plate's middle, a steeper line, and two along rows of centres.
+    let notches =
+        [[80, 0, 120, 40], [20, 70, 50, 40], [50, 0, 80, 30], [40, 0, 60, 60], [65, 0, 65, 50], [200, 75, 150, 75]];
+    for [x0, y0, x1, y1] in notches {
+        let bonds = |[x0, y0, x1, y1]: [i32; 4], mirror| {
+            let notch = format!(r#"[{{"from": ["{x0} mm", "{y0} mm"], "to": ["{x1} mm", "{y1} mm"]}}]"#);
+            bond_set(&plate(NO_HOLE, &notch, 0), mirror)
+        };
+        let given = bonds([x0, y0, x1, y1], None);
+        assert!(given == bonds([x1, y1, x0, y0], None), "{x0} {y0}");
+        assert!(given == bonds([200 - x0, y0, 200 - x1, y1], Some(0)), "{x0} {y0}");
+        assert!(given == bonds([x0, 100 - y0, x1, 100 - y1], Some(1)), "{x0} {y0}");
+    }
+}
+
+#[test]
+fn a_thin_wedge_is_the_notch_along_its_middle() {
+    for level in 0..3 {
+        let notched = plate(NO_HOLE, r#"[{"from": [0.1, 0], "to": [0.1, 0.05]}]"#, level);
+        for half_mouth in [0.0, 1e-6, 5e-4] {
+            let [left, right] = [0.1 - half_mouth, 0.1 + half_mouth];
+            let wedge = format!(r#"{{"type": "polygon", "points": [[{left}, 0], [0.1, 0.05], [{right}, 0]]}}"#);
+            let body = plate(&wedge, "[]", level);
+            assert!(bond_set(&body, None) == bond_set(&notched, None), "{half_mouth}");
+            assert_eq!(body.warnings, [""; 0]);
+        }
+    }
+}
+
+#[test]
+fn a_hairline_slot_at_an_angle_gets_a_warning() {
+    let slot = r#"{"type": "polygon",
+                   "points": [[0.062, 0], [0.11, 0.05], [0.11005, 0.05], [0.08125, 0.02], [0.12, 0.02], [0.12, 0]]}"#;
+    assert!(plate(slot, "[]", 0).warnings[0].contains("misses a gap"));
+}
+
+#[test]
+fn a_thin_region_is_measured_whatever_its_shape() {
+    // A strip 5 mm wide at 45 degrees, a ring 4 mm wide, and a thick block with a thin tail.
+    let shapes = [
+        (r#"{"type": "polygon", "points": [[0.1, 0], [0.107071, 0], [0.207071, 0.1], [0.2, 0.1]]}"#, 5.0, 707.1),
+        (
+            r#"{"type": "difference", "shapes": [{"type": "cylinder", "center": [0.1, 0.05], "radius": 0.04},
+                {"type": "cylinder", "center": [0.1, 0.05], "radius": 0.036}]}"#,
+            4.0,
+            955.0,
+        ),
+        (
+            r#"{"type": "union", "shapes": [{"type": "box", "min": [0, 0], "max": [0.05, 0.1]},
+                {"type": "box", "min": [0.05, 0.04], "max": [0.3, 0.046]}]}"#,
+            6.0,
+            6500.0,
+        ),
+    ];
+    for (shape, thickness, area) in shapes {
+        let region = format!(r#"[{{"shape": {shape}, "material": {{"density": 2400, "compressive_strength": 2e7}}}}]"#);
+        let warnings = body(&[("regions", &region)], 0).unwrap().warnings.join("\n");
+        let number_after = |words: &str| warnings.split(words).nth(1)?.split(' ').next()?.parse::<f64>().ok();
+        assert_near(number_after("it is ").expect(&warnings), thickness, 0.02);
+        assert_near(number_after("true area is ").expect(&warnings), area, 0.02);
+        assert_eq!(body(&[("regions", &region), ("model.spacing", "1 mm")], 0).unwrap().warnings, [""; 0]);
+    }
+}
+
+#[test]
+fn a_gauge_shorter_than_the_spacing_reads_a_uniform_strain_exactly() {
+    let body = body(&[("gauges", r#"[{"name": "foil", "from": [0.062, 0], "to": [0.066, 0]}]"#)], 0).unwrap();
+    // Under a unit strain along x, each particle moves by its own x.
+    assert_near(body.gauges[0].iter().map(|(particle, along)| along.x * body.position(*particle).x).sum(), 0.004, 1e-9);
+    assert!(body.warnings[0].contains("gauges[0] is too short for level 0"));
+}
+
+#[test]
+fn only_a_config_whose_lattice_was_corrected_disowns_its_released_samples() {
+    let reason = |config: crate::config::Config| Geometry::new(&config).unwrap().corrected_since_release(&config);
+    let of_file = |path: &std::path::Path| reason(crate::config::Config::load(path, &[]).unwrap());
+    for entry in std::fs::read_dir("configs").unwrap().map(|entry| entry.unwrap().path()) {
+        assert!(entry.extension().is_some_and(|own| own != "json") || of_file(&entry).is_none(), "{entry:?}");
+    }
+    let corrected = [
+        "geometry/mesh_seam.json",
+        "geometry/notch_order.json",
+        "geometry/gauge_zero.json",
+        "files/inp_face_set/config.json",
+        "files/inp_blank_field/config.json",
+        "files/inp_cylindrical/config.json",
+        "files/mesh_curved/config.json",
+        "files/mesh_warped_hex/config.json",
+        "files/msh_same_tag/config.json",
+    ];
+    for case in corrected {
+        assert!(of_file(format!("tests/cases/{case}").as_ref()).is_some(), "{case}");
+    }
+    assert_eq!(of_file("tests/cases/files/inp_rebar/config.json".as_ref()), None);
+    assert!(reason(beam(&[("specimen.notch_offset", "20 mm")]).unwrap()).is_some());
+    assert_eq!(reason(beam(&[("specimen.notch_offset", "-20 mm")]).unwrap()), None);
+}
+
 proptest! {
     #![proptest_config(seeded(24))]
 
@@ -116,16 +233,18 @@ proptest! {
         let body = plate(&format!(r#"{{"type": "cylinder", "center": [{x}, 0.05], "radius": {radius}}}"#), "[]", 3);
         let hole = 0.2 * 0.1 - body.particles() as f64 * body.grid.spacing.powi(2);
         prop_assert!(body.warnings.is_empty());
-// The cells that the circle cuts cover less than its circumference times the spacing, and half of them count.
+        // The cells that the circle cuts cover less than its circumference times the spacing, and half of them count.
         prop_assert!((hole - std::f64::consts::PI * radius * radius).abs() < radius * body.grid.spacing);
     }
 
     #[test]
     fn bonds_are_mutual_and_cross_no_notch(x in 0.02..0.18, y in 0.01..0.09, angle in 0.1..1.4_f64) {
-        let (from, to) = (Point::new(x, y, 0.0), Point::new(x + 0.05 * angle.cos(), y + 0.05 * angle.sin(), 0.0));
+        let from = Point::new(x, y, 0.0);
+        let to = Point::new(x + 0.05 * angle.cos(), y + 0.05 * angle.sin(), 0.0);
         let notches = format!(r#"[{{"from": [{x}, {y}], "to": [{}, {}]}}]"#, to.x, to.y);
         let body = plate(r#"{"type": "polygon", "points": [[0.15, 0], [0.2, 0], [0.2, 0.04]]}"#, &notches, 1);
-        let parts = |a: Point, b: Point, c: Point, d: Point| (b - a).cross(&(c - a)).z * (b - a).cross(&(d - a)).z < -1e-14;
+        let side = |a: Point, b: Point, at: Point| (b - a).cross(&(at - a)).z;
+        let parts = |a: Point, b: Point, c: Point, d: Point| side(a, b, c) * side(a, b, d) < -1e-14;
         for i in 0..body.particles() {
             for (index, j) in body.neighbours(i) {
                 prop_assert_eq!(body.neighbour(j, body.stencil.opposite(index)), Some(i));

@@ -1,11 +1,12 @@
-//! One process, or one rank of several.
+//! This module tells whether the process runs alone or as one rank of several, and gives it its share of the work.
 
-use super::arguments::Solver;
+use super::arguments::{Arguments, Command, Solver};
 use super::progress::say;
 #[cfg(feature = "mpi")]
 use crate::cluster::ranks::{Cluster, Leader};
 use crate::cluster::{Engine, Executor};
 use crate::error::Result;
+use clap::Parser;
 
 /// Where Open MPI, MPICH and its relatives, and `srun` say how many ranks they started.
 const RANK_COUNTS: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
@@ -16,13 +17,14 @@ pub struct Launch {
 }
 
 impl Solver {
-    fn seated(&self, seat: usize) -> Result<Engine> {
-        Engine::new(self.backend, self.device.as_deref(), seat)
+    /// `local_rank` is the process's number among those on its node, which picks its GPU.
+    fn engine_for(&self, local_rank: usize) -> Result<Engine> {
+        Engine::new(self.backend, self.device.as_deref(), local_rank)
     }
 
     /// The engine of a process on its own, or of rank 0. It says which back end it took.
     pub fn engine(&self) -> Result<Engine> {
-        let engine = self.seated(0)?;
+        let engine = self.engine_for(0)?;
         say(&format!(
             "back end: {} ({}), {} threads",
             engine.0.name(),
@@ -33,7 +35,12 @@ impl Solver {
     }
 }
 
+/// The number of ranks to join. A command that uses none runs alone, whatever started it: every process within a Slurm
+/// step inherits the step's count of tasks.
 fn ranks() -> usize {
+    if !matches!(Arguments::parse().command, Command::Run(_) | Command::Rates(_) | Command::Sweep(_)) {
+        return 1;
+    }
     RANK_COUNTS.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(1)
 }
 
@@ -44,10 +51,11 @@ fn cores() -> usize {
 #[cfg(not(feature = "mpi"))]
 impl Launch {
     pub fn detect() -> Result<Self> {
-        if ranks() > 1 {
+        let ranks = ranks();
+        if ranks > 1 {
             crate::error::refuse!(
-                "this perimc was built without MPI, but was started on {} ranks. Build it with `--features mpi`, or start one",
-                ranks()
+                "this perimc was built without MPI, but was started on {ranks} ranks. Build it with `--features mpi`, \
+                 or start one, as `srun --ntasks=1` does"
             );
         }
         Ok(Self {})
@@ -69,7 +77,8 @@ impl Launch {
 #[cfg(feature = "mpi")]
 impl Launch {
     pub fn detect() -> Result<Self> {
-        Ok(Self { cluster: (ranks() > 1).then(|| Cluster::join(ranks())).transpose()? })
+        let ranks = ranks();
+        Ok(Self { cluster: (ranks > 1).then(|| Cluster::join(ranks)).transpose()? })
     }
 
     /// The cores that this process may use, but no more than its share of the node's.
@@ -84,16 +93,13 @@ impl Launch {
     /// Runs the command on rank 0, while the other ranks solve for it with `solver`.
     pub fn lead<T>(&self, solver: Option<&Solver>, command: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
         match (&self.cluster, solver) {
-            (None, _) => command().map(Some),
-            (Some(_), None) => crate::error::refuse!(
-                "only run, rates and sweep spread over ranks. Start this command without mpirun or srun"
-            ),
+            (None, _) | (_, None) => command().map(Some),
             (Some(cluster), Some(_)) if cluster.leads() => {
                 let answer = command();
                 cluster.dismiss();
                 answer.map(Some)
             }
-            (Some(cluster), Some(solver)) => cluster.follow(&solver.seated(cluster.seat.0)).map(|()| None),
+            (Some(cluster), Some(solver)) => cluster.follow(&solver.engine_for(cluster.seat.0)).map(|()| None),
         }
     }
 

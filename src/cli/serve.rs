@@ -1,4 +1,5 @@
-//! `serve`: UM-Bridge protocol 1.0. Requests wait in a bounded queue, and those that wait together are solved together.
+//! The `serve` command speaks UM-Bridge protocol 1.0. Requests wait in a bounded queue, and those that wait together
+//! are solved together.
 
 use super::Answer;
 use super::arguments::Serve;
@@ -8,10 +9,12 @@ use crate::config::units::tidy;
 use crate::error::{Error, Result, refuse};
 use crate::interrupt;
 use crate::problem::Problem;
+use crate::text::excerpt;
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::{Method, StatusCode, header};
 use serde_json::{Value, json};
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 use tokio::sync::oneshot;
@@ -23,6 +26,8 @@ const BODY_TIME: Duration = Duration::from_secs(30);
 const LARGEST_COEFFICIENT: f64 = 40.0;
 /// Nor is a material this many times stronger than its mean, which would call for a vanishing time step.
 const LARGEST_FACTOR: f64 = 100.0;
+/// The log names no more unknown keys than this, so that a client cannot fill it.
+const MOST_LOGGED_KEYS: usize = 100;
 
 /// A status, and UM-Bridge's type of error with its message.
 type Refusal = (StatusCode, &'static str, String);
@@ -39,6 +44,8 @@ struct Service {
     outputs: usize,
     max_level: usize,
     queue: mpsc::SyncSender<Evaluation>,
+    /// The unknown keys of `config` that the log has named.
+    logged_keys: Mutex<BTreeSet<String>>,
 }
 
 fn invalid(message: String) -> Refusal {
@@ -64,7 +71,7 @@ impl Service {
                 "use GET /Info, or POST to /ModelInfo, /InputSizes, /OutputSizes or /Evaluate".into(),
             ));
         }
-        let bytes = tokio::time::timeout(BODY_TIME, read(body))
+        let bytes = tokio::time::timeout(BODY_TIME, read_body(body))
             .await
             .map_err(|_| (StatusCode::REQUEST_TIMEOUT, "InvalidInput", "the body came too slowly".into()))??;
         let request: Value =
@@ -76,9 +83,9 @@ impl Service {
         }
         let level = self.level(&request["config"])?;
         match path {
-            "/ModelInfo" => Ok(
-                json!({ "support": { "Evaluate": true, "Gradient": false, "ApplyJacobian": false, "ApplyHessian": false } }),
-            ),
+            "/ModelInfo" => Ok(json!({
+                "support": { "Evaluate": true, "Gradient": false, "ApplyJacobian": false, "ApplyHessian": false }
+            })),
             "/InputSizes" => Ok(json!({ "inputSizes": [self.inputs] })),
             "/OutputSizes" => Ok(json!({ "outputSizes": [self.outputs] })),
             "/Evaluate" => self.evaluate(level, &request["input"]).await,
@@ -90,10 +97,21 @@ impl Service {
         }
     }
 
-    fn level(&self, config: &Value) -> Result<usize, Refusal> {
-        if !config.is_null() && config.as_object().is_none_or(|config| config.keys().any(|key| key != "level")) {
-            return Err(invalid("\"config\" takes only \"level\"".into()));
+    /// Clients and load balancers pass one `config` to every model, so a key that is unknown here is no error.
+    fn log_unknown_keys(&self, config: &Value) {
+        let mut logged = self.logged_keys.lock().expect("no thread panicked");
+        for key in config.as_object().into_iter().flat_map(|config| config.keys()).filter(|key| *key != "level") {
+            if logged.len() < MOST_LOGGED_KEYS && logged.insert(excerpt(key)) {
+                say(&format!("warning: the config key \"{}\" is ignored. Only \"level\" has an effect", excerpt(key)));
+            }
         }
+    }
+
+    fn level(&self, config: &Value) -> Result<usize, Refusal> {
+        if !config.is_null() && !config.is_object() {
+            return Err(invalid("\"config\" must be an object, such as {\"level\": 1}".into()));
+        }
+        self.log_unknown_keys(config);
         let level = if config["level"].is_null() { Some(0.0) } else { config["level"].as_f64() };
         let level = level.filter(|level| level.fract() == 0.0 && (0.0..=self.max_level as f64).contains(level));
         level.map(|level| level as usize).ok_or_else(|| {
@@ -124,9 +142,10 @@ impl Service {
 }
 
 /// Reads on a little past the limit, keeping none of it, so that the client can finish sending and hear the refusal.
-async fn read(mut body: Body) -> Result<Vec<u8>, Refusal> {
+async fn read_body(mut body: Body) -> Result<Vec<u8>, Refusal> {
     use axum::body::HttpBody;
-    let (mut bytes, mut size) = (Vec::new(), 0);
+    let mut bytes = Vec::new();
+    let mut size = 0;
     while size <= 64 * BODY_BYTES
         && let Some(frame) = std::future::poll_fn(|context| std::pin::Pin::new(&mut body).poll_frame(context)).await
     {
@@ -156,44 +175,42 @@ fn solve(problem: &Problem, engine: &Engine, level: usize, evaluations: Vec<Eval
     let (inputs, replies): (Vec<_>, Vec<_>) =
         evaluations.into_iter().map(|job| (job.coefficients, Mutex::new(Some(job.reply)))).unzip();
     let send = |job: usize, reply: Reply| {
-        replies[job].lock().expect("no thread panicked").take().map(|sender| sender.send(reply))
+        let sender = replies[job].lock().expect("no thread panicked").take();
+        drop(sender.map(|sender| sender.send(reply)));
     };
-    let solved = (|| {
-        let (built, drive) = (problem.level(level)?, problem.loading_rate()?.drive);
-        let field = problem.level_field(level, &built)?;
-        let plausible =
-            |&job: &usize| field.expand(&inputs[job]).iter().flatten().all(|&factor| factor < LARGEST_FACTOR);
-        let (jobs, wild): (Vec<usize>, Vec<usize>) = (0..inputs.len()).partition(plausible);
-        for job in wild {
-            send(
-                job,
-                Err(invalid(format!(
-                    "these coefficients give over {LARGEST_FACTOR} times the mean strength. They should be standard normal"
-                ))),
-            );
-        }
-        problem.solve_inputs(
-            &*engine.0,
-            level,
-            jobs.len(),
-            &|at| (field.expand(&inputs[jobs[at]]), drive),
-            &|at, outcome| {
-                send(
-                    jobs[at],
-                    outcome
-                        .map(|outcome| json!({ "output": [outcome.quantities] }))
-                        .map_err(|cause| failed(format!("the sample {cause}"))),
-                );
-                Ok(())
-            },
-        )
-    })();
-    if let Err(error) = solved {
-        (0..inputs.len()).for_each(|job| drop(send(job, Err(failed(error.to_string())))));
+    if let Err(error) = solve_batch(problem, engine, level, &inputs, &send) {
+        (0..inputs.len()).for_each(|job| send(job, Err(failed(error.to_string()))));
     }
 }
 
-fn work(problem: &Problem, engine: &Engine, queue: mpsc::Receiver<Evaluation>, most: usize) {
+/// Gives `send` the index and the reply of each input, as soon as it is known.
+fn solve_batch(
+    problem: &Problem,
+    engine: &Engine,
+    level: usize,
+    inputs: &[Vec<f64>],
+    send: &(dyn Fn(usize, Reply) + Sync),
+) -> Result<()> {
+    let built = problem.level(level)?;
+    let drive = problem.loading_rate()?.drive;
+    let field = problem.level_field(level, &built)?;
+    let is_plausible =
+        |&job: &usize| field.expand(&inputs[job]).iter().flatten().all(|&factor| factor < LARGEST_FACTOR);
+    let (jobs, implausible): (Vec<usize>, Vec<usize>) = (0..inputs.len()).partition(is_plausible);
+    for job in implausible {
+        let cause = format!("these coefficients give over {LARGEST_FACTOR} times the mean strength");
+        send(job, Err(invalid(format!("{cause}. They should be standard normal"))));
+    }
+    let input = |at: usize| (field.expand(&inputs[jobs[at]]), drive);
+    problem.solve_inputs(&*engine.0, level, jobs.len(), &input, &|at, outcome| {
+        let output = outcome.map(|outcome| json!({ "output": [outcome.quantities] }));
+        send(jobs[at], output.map_err(|cause| failed(format!("the sample {cause}"))));
+        Ok(())
+    })
+}
+
+/// Solves what waits in the queue, at most `most` requests at a time, until a signal asks for a stop.
+fn solve_queue(problem: &Problem, engine: &Engine, queue: mpsc::Receiver<Evaluation>, most: usize) {
     while interrupt::check().is_ok() {
         let Ok(first) = queue.recv_timeout(Duration::from_millis(50)) else { continue };
         // A client that has gone needs no answer. Cheap levels go first.
@@ -209,14 +226,17 @@ pub fn serve(arguments: &Serve) -> Result<Answer> {
     let problem = arguments.source.problem(&[])?;
     let Some((inputs, kept)) = problem.field()?.truncation() else {
         refuse!(
-            "field.generator: serve takes Karhunen-Loève coefficients as its input. Set it to {{ \"type\": \"karhunen_loeve\", \"terms\": 350 }}"
+            "field.generator: serve takes Karhunen-Loève coefficients as its input. Set it to \
+             {{ \"type\": \"karhunen_loeve\", \"terms\": 350 }}"
         );
     };
-    let (max_level, outputs, engine) =
-        (problem.level_range()?.1, problem.config.quantities().len(), arguments.solver.engine()?);
+    let max_level = problem.level_range()?.1;
+    let outputs = problem.config.quantities().len();
+    let engine = arguments.solver.engine()?;
     problem.expected_cost(max_level)?;
     let (queue, evaluations) = mpsc::sync_channel(arguments.queue);
-    let app = axum::Router::new().fallback(respond).with_state(Arc::new(Service { inputs, outputs, max_level, queue }));
+    let service = Service { inputs, outputs, max_level, queue, logged_keys: Mutex::default() };
+    let app = axum::Router::new().fallback(respond).with_state(Arc::new(service));
     let address = std::net::SocketAddr::from((arguments.host, arguments.port));
     let unable = |cause| Error::Failure(format!("cannot serve on {address}: {cause}. Choose another --port or --host"));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(unable)?;
@@ -227,6 +247,6 @@ pub fn serve(arguments: &Serve) -> Result<Answer> {
         listener.local_addr().map_err(unable)?
     ));
     std::thread::spawn(move || runtime.block_on(async { axum::serve(listener, app).await }));
-    work(&problem, &engine, evaluations, arguments.queue);
+    solve_queue(&problem, &engine, evaluations, arguments.queue);
     Err(Error::Interrupted)
 }

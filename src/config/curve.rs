@@ -1,185 +1,231 @@
-//! Measured load curves, from CSV as spreadsheets save it.
+//! This module reads measured load curves from CSV, as spreadsheets and test machines save it.
 //!
-//! The header is the first row that has a column with a length unit and one with a force unit, or a row of such
-//! units alone. Each force column is a curve; a text column, if there is one, splits the rows into several.
+//! A header is a row that has a column with a length unit and one with a force unit. Each measured force is a curve,
+//! and a text column, if there is one, splits the rows into several. `docs/files.md` has the rules in full.
+
+mod columns;
+mod tables;
+#[cfg(test)]
+mod tests;
+
+pub use columns::Wanted;
 
 use super::units::{self, FORCE, Kind, LENGTH};
 use crate::text::{self, excerpt};
+use columns::{Column, Pair};
+use tables::{Row, Table};
 
 const MOST_CURVES: usize = 24;
 
 #[derive(Debug, Clone, PartialEq, serde::Serialize)]
 pub struct Curve {
     pub name: String,
-    /// Displacement and load, in SI.
+    /// The title of the column that gives the displacement.
+    pub displacement_column: String,
+    /// Displacement and load, in SI, with the signs that make both rise to the peak.
     pub points: Vec<[f64; 2]>,
 }
 
-struct Row {
-    line: u64,
-    cells: Vec<String>,
+/// What a file holds.
+#[derive(Debug, Clone, Default)]
+pub struct Measurements {
+    pub curves: Vec<Curve>,
+    /// Each tells of a choice between columns that the config did not make, or says why nothing is drawn.
+    pub warnings: Vec<String>,
 }
 
-/// A column's index and the SI value of its unit.
-type Column = (usize, f64);
-
-pub fn parse(bytes: &[u8]) -> Result<Vec<Curve>, String> {
+pub fn parse(bytes: &[u8], wanted: &Wanted) -> Result<Measurements, String> {
     let text = text::decode(bytes);
+    let mut fault = None;
     for delimiter in [b';', b'\t', b',', b'|'] {
-        let rows = rows(&text, delimiter);
-        for (at, row) in rows.iter().enumerate().take(100) {
-            let (lengths, forces) = (columns(row, &LENGTH), columns(row, &FORCE));
-            if let (Some(&length), false) = (lengths.first(), forces.is_empty()) {
-                return curves(row, &rows[at + 1..], length, &forces, delimiter);
+        let rows = tables::rows(&text, delimiter);
+        let tables = tables::all(&rows);
+        let Some(first_line) = tables.first().map(|table| table.header.line) else { continue };
+        let logs = tables::logs(tables);
+        if !logs.is_empty() {
+            return measurements(&logs, wanted, delimiter);
+        }
+        fault.get_or_insert(format!("line {first_line}: no rows of numbers follow the header"));
+    }
+    let remedy = "Name a displacement and a load column, as in \"CMOD (mm); Load (kN)\"";
+    Err(fault.unwrap_or(format!("no header with units was found. {remedy}")))
+}
+
+fn measurements(logs: &[Table], wanted: &Wanted, delimiter: u8) -> Result<Measurements, String> {
+    let mut paired = Vec::new();
+    let mut unnamed = None;
+    for table in logs {
+        match columns::pairs(&table.lengths, &table.forces, wanted) {
+            Ok(pairs) if pairs.len() > MOST_CURVES => {
+                return Err(format!(
+                    "line {}: over {MOST_CURVES} load columns. Keep those to draw, or set measured.load_column",
+                    table.header.line
+                ));
+            }
+            Ok(pairs) => paired.push((table, pairs)),
+            Err(cause) => unnamed = Some(cause),
+        }
+    }
+    let Some((first_table, first_pairs)) = paired.first() else { return Err(unnamed.unwrap_or_default()) };
+    let decimal_mark = DecimalMark::of(&paired);
+    let mut curves: Vec<Curve> = Vec::new();
+    for (table, pairs) in &paired {
+        for block in read_block(table, pairs, decimal_mark, delimiter)? {
+            match curves.iter_mut().rfind(|curve| curve.name == block.name) {
+                Some(curve) if carries_on(curve, &block) => curve.points.extend(block.points),
+                _ => curves.push(block),
             }
         }
     }
-    Err("no header with units was found. Name a displacement and a load column, as in \"CMOD (mm); Load (kN)\"".into())
-}
-
-fn rows(text: &str, delimiter: u8) -> Vec<Row> {
-    let mut reader =
-        csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    let row = |record: csv::StringRecord| Row {
-        line: record.position().map_or(0, csv::Position::line),
-        cells: record.iter().map(|cell| cell.trim().trim_matches('"').trim().into()).collect(),
-    };
-    reader.records().flatten().map(row).filter(|row| row.cells.iter().any(|cell| !cell.is_empty())).collect()
-}
-
-/// The columns whose title ends in a unit of `kind`: `Load (kN)`, `load_N`, `F [lbf]`, `w/mm`. A title that ends in
-/// a number and a unit, such as `Beam 50 mm`, describes the test and is none.
-fn columns(row: &Row, kind: &Kind) -> Vec<Column> {
-    let column = |(index, title): (usize, &String)| {
-        let mut words =
-            title.split([' ', '_', '(', ')', '[', ']', '/', '-', ',']).filter(|word| !word.is_empty()).rev();
-        let unit = words.next()?;
-        let described =
-            title.ends_with(&format!(" {unit}")) && words.next().is_some_and(|word| text::number(word).is_ok());
-        kind.factor(unit).ok().filter(|_| !described).map(|factor| (index, factor))
-    };
-    row.cells.iter().enumerate().filter_map(column).collect()
-}
-
-fn curves(header: &Row, rows: &[Row], length: Column, forces: &[Column], delimiter: u8) -> Result<Vec<Curve>, String> {
-    if forces.len() > MOST_CURVES {
-        return Err(format!("line {}: over {MOST_CURVES} load columns. Keep those to draw", header.line));
+    let mut warnings: Vec<String> = choice_warning(first_table, first_pairs, wanted).into_iter().collect();
+    if curves.len() > MOST_CURVES {
+        warnings.push(format!("only the first {MOST_CURVES} of its {} curves are drawn", curves.len()));
+        curves.truncate(MOST_CURVES);
     }
-    let cell = |row: &'_ Row, index: usize| row.cells.get(index).cloned().unwrap_or_default();
-    let numeric = || {
-        rows.iter().flat_map(|row| {
-            forces.iter().chain([&length]).map(move |column| units::split(&cell(row, column.0)).0.to_string())
-        })
-    };
-    // One cell that can be read only one way settles the decimal mark for the whole file.
-    let settles = |mark: char| {
-        let decimal = |cell: &String| cell.matches(mark).count() == 1 && cell.rfind([',', '.']) == cell.rfind(mark);
-        numeric().any(|cell| decimal(&cell) && text::number(&if mark == '.' { swapped(&cell) } else { cell }).is_ok())
-    };
-    let (comma, point) = (settles(','), settles('.'));
-    let read = |row: &Row, (index, factor): Column, kind: &Kind| {
-        let cell = cell(row, index);
-        let (digits, unit) = units::split(&cell);
-        let value = match (comma, point) {
-            (true, false) if digits.contains([',', '.']) => {
-                text::number(&swapped(&format!("{digits}{}", if digits.contains(',') { "" } else { ",0" })))
-                    .or(text::number(digits))
-            }
-            (false, true) if digits.contains(',') && !digits.contains('.') => {
-                text::number(&format!("{digits}.0")).or(text::number(digits))
-            }
-            _ if digits.is_empty() => text::number(&cell),
-            _ => text::number(digits),
-        };
-        let value = value.and_then(|value| Ok(value * if unit.is_empty() { factor } else { kind.factor(unit)? }));
-        value.map_err(|cause| format!("line {}, column {}: {cause}", row.line, index + 1))
-    };
-    // A spreadsheet's error, such as #DIV/0!, is no comment.
-    let is_comment =
-        |row: &Row| row.cells[0].strip_prefix('#').is_some_and(|rest| !rest.ends_with(['!', '?']) && rest != "N/A");
-    let repeats_header = |row: &Row| columns(row, &LENGTH).first() == Some(&length) && columns(row, &FORCE) == forces;
+    curves.iter_mut().for_each(make_positive);
+    Ok(Measurements { curves, warnings })
+}
+
+/// Says which displacement was taken, if there was another to take or if it is not what the plot's axis shows.
+fn choice_warning(table: &Table, pairs: &[Pair], wanted: &Wanted) -> Option<String> {
+    if pairs.is_empty() {
+        return Some(
+            "nothing is drawn, as its only displacement or load is a strain or a set-point. Export the measured \
+             channel, or name a set-point in measured.displacement_column or measured.load_column"
+                .into(),
+        );
+    }
+    let taken: Vec<&Column> = pairs.iter().map(|pair| &pair.displacement).collect();
+    let others: Vec<&Column> = table.lengths.iter().filter(|column| !taken.contains(column)).collect();
+    let axis = wanted.gauge.map_or("the driven displacement".into(), |name| format!("the gauge {}", excerpt(name)));
+    let mut reasons = Vec::new();
+    if !others.is_empty() {
+        reasons.push(format!(", and not from {}", columns::list(&others)));
+    }
+    if taken.iter().any(|column| column.is_of_other_kind(wanted)) {
+        reasons.push(format!(", although the plot's axis is {axis}"));
+    }
+    (wanted.displacement_column.is_none() && !reasons.is_empty()).then(|| {
+        format!(
+            "the displacement is taken from the column {}{}. Set measured.displacement_column to confirm or change \
+             this",
+            columns::list(&taken),
+            reasons.concat()
+        )
+    })
+}
+
+/// The curves in one table.
+fn read_block(table: &Table, pairs: &[Pair], mark: DecimalMark, delimiter: u8) -> Result<Vec<Curve>, String> {
+    let width = table.header.cells.len();
     let is_label = |index: &usize| {
-        let wordy = |row: &Row| cell(row, *index).starts_with(char::is_alphabetic);
-        *index != length.0 && forces.iter().all(|force| force.0 != *index) && rows.iter().all(wordy)
+        let has_unit = table.lengths.iter().chain(&table.forces).any(|column| column.index == *index);
+        !has_unit && table.rows.iter().all(|row| row.is_wordy(*index))
     };
-    let label = (0..header.cells.len().min(64)).find(is_label);
-    let mut curves: Vec<Curve> = Vec::new();
-    for row in rows.iter().filter(|row| !repeats_header(row) && !is_comment(row)) {
-        if row.cells.iter().skip(header.cells.len()).any(|cell| !cell.is_empty()) {
+    let label = (0..width.min(64)).find(is_label);
+    let mut curves: Vec<(usize, Curve)> = Vec::new();
+    for row in &table.rows {
+        if row.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
             let hint =
                 if delimiter == b',' { "With decimal commas, separate columns by semicolons" } else { "Remove them" };
             return Err(format!("line {}: more cells than the header has. {hint}", row.line));
         }
-        for &force in forces.iter().filter(|force| !cell(row, force.0).is_empty()) {
-            let title = excerpt(&header.cells[force.0]);
-            let name = label.map_or(title.clone(), |label| format!("{}, {title}", excerpt(&cell(row, label))));
-            let point = [read(row, length, &LENGTH)?, read(row, force, &FORCE)?];
-            match curves.iter().position(|curve| curve.name == name) {
-                Some(at) => curves[at].points.push(point),
-                None if curves.len() < MOST_CURVES => curves.push(Curve { name, points: vec![point] }),
+        for Pair { displacement, load } in pairs.iter().filter(|pair| !row.cell(pair.load.index).is_empty()) {
+            let title = excerpt(&load.title);
+            let name = label.map_or(title.clone(), |label| format!("{}, {title}", excerpt(row.cell(label))));
+            let point = [mark.read(row, displacement, &LENGTH)?, mark.read(row, load, &FORCE)?];
+            match curves.iter().position(|(column, curve)| *column == load.index && curve.name == name) {
+                Some(at) => curves[at].1.points.push(point),
+                None if curves.len() < MOST_CURVES => {
+                    let displacement_column = excerpt(&displacement.channel);
+                    curves.push((load.index, Curve { name, displacement_column, points: vec![point] }));
+                }
                 None => return Err(format!("line {}: over {MOST_CURVES} curves. Remove the text column", row.line)),
             }
         }
     }
-    if curves.is_empty() {
-        Err(format!("line {}: no rows of numbers follow the header", header.line))
-    } else {
-        Ok(curves)
+    // Specimens side by side may have the same titles, and are still different curves.
+    let is_shared = |name: &str| curves.iter().filter(|(_, curve)| curve.name == name).count() > 1;
+    let named = |(column, curve): &(usize, Curve)| {
+        let suffix = if is_shared(&curve.name) { format!(", column {}", column + 1) } else { String::new() };
+        Curve { name: format!("{}{suffix}", curve.name), ..curve.clone() }
+    };
+    Ok(curves.iter().map(named).collect())
+}
+
+/// A block carries a curve on if it starts nearer to its end than to its start. Otherwise it is another specimen.
+fn carries_on(curve: &Curve, block: &Curve) -> bool {
+    let resumed = block.points[0][0];
+    (resumed - curve.points[curve.points.len() - 1][0]).abs() <= (resumed - curve.points[0][0]).abs()
+}
+
+/// A frame logs compression and downward travel as negative.
+fn make_positive(curve: &mut Curve) {
+    let start = curve.points[0];
+    let peak =
+        curve.points.iter().fold(start, |peak, &point| if point[1].abs() > peak[1].abs() { point } else { peak });
+    let trends = [peak[0] - start[0], curve.points[curve.points.len() - 1][0] - start[0], start[0]];
+    let falls = trends.into_iter().find(|&trend| trend != 0.0).is_some_and(|trend| trend < 0.0);
+    for (axis, _) in [falls, peak[1] < 0.0].into_iter().enumerate().filter(|&(_, flips)| flips) {
+        curve.points.iter_mut().for_each(|point| point[axis] = 0.0 - point[axis]);
+    }
+}
+
+#[derive(Clone, Copy)]
+enum DecimalMark {
+    Comma,
+    Point,
+    Unsettled,
+}
+
+impl DecimalMark {
+    /// One cell that can be read only one way settles the decimal mark for the whole file.
+    fn of(paired: &[(&Table, Vec<Pair>)]) -> Self {
+        let settles = |mark: char| {
+            let is_witness = |cell: &str| {
+                let digits = units::split(cell).0;
+                let is_last_mark = digits.matches(mark).count() == 1 && digits.rfind([',', '.']) == digits.rfind(mark);
+                is_last_mark && text::number(&if mark == '.' { swap_marks(digits) } else { digits.into() }).is_ok()
+            };
+            paired.iter().any(|(table, _)| {
+                let columns = || table.lengths.iter().chain(&table.forces);
+                table.rows.iter().any(|row| columns().any(|column| is_witness(row.cell(column.index))))
+            })
+        };
+        match (settles(','), settles('.')) {
+            (true, false) => Self::Comma,
+            (false, true) => Self::Point,
+            _ => Self::Unsettled,
+        }
+    }
+
+    /// A cell's value in SI. A unit in the cell overrides that of the column.
+    fn read(self, row: &Row, column: &Column, kind: &Kind) -> Result<f64, String> {
+        let cell = row.cell(column.index);
+        let (digits, unit) = units::split(cell);
+        let value = match self {
+            Self::Comma if digits.contains([',', '.']) => {
+                let decimals = if digits.contains(',') { "" } else { ",0" };
+                text::number(&swap_marks(&format!("{digits}{decimals}"))).or(text::number(digits))
+            }
+            Self::Point if digits.contains(',') && !digits.contains('.') => {
+                text::number(&format!("{digits}.0")).or(text::number(digits))
+            }
+            _ if digits.is_empty() => text::number(cell),
+            _ => text::number(digits),
+        };
+        let factor = || if unit.is_empty() { Ok(column.factor) } else { kind.factor(unit) };
+        let value = value.and_then(|value| Ok(value * factor()?));
+        value.map_err(|cause| format!("line {}, column {}: {cause}", row.line, column.index + 1))
     }
 }
 
 /// Exchanges points and commas.
-fn swapped(cell: &str) -> String {
+fn swap_marks(cell: &str) -> String {
     let swap = |c| match c {
         ',' => '.',
         '.' => ',',
         other => other,
     };
     cell.chars().map(swap).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn spreadsheet_forms_give_the_same_curve() {
-        let forms = [
-            "cmod_mm,load_N\n0,0\n0.025,1500\n0.5,250.5\n",
-            "cmod_mm,load_N\nmm,N\n# a comment\n0 mm,0\n0.025 mm,1.5 kN\n0.5,250.5 N\n",
-            "Beam 50 mm;tested to 2 kN\n\nCMOD (mm);Load (kN)\n0;0\n0,025;1,500\n0,5;0,2505\n;\n",
-            "CMOD\tLoad\r\n[µm]\t[N]\r\n0\t0\r\n25\t1.500\r\n500\t250,5\r\n",
-            "\"Load, N\",\"w, mm\"\n0,0\n\"1,500\",0.025\n250.5,0.5\n",
-        ];
-        for form in forms {
-            let curves = parse(form.as_bytes()).unwrap();
-            let points: Vec<_> = curves[0].points.iter().map(|point| point.map(crate::config::units::tidy)).collect();
-            assert_eq!(points, [[0.0, 0.0], [2.5e-5, 1500.0], [5e-4, 250.5]], "{form}");
-        }
-    }
-
-    #[test]
-    fn a_text_column_splits_curves() {
-        let curves = parse(b"curve,w_mm,P_N\nmin,1,2\nmin,2,3\nmax,1,4\n").unwrap();
-        assert_eq!(curves.iter().map(|curve| curve.points.len()).collect::<Vec<_>>(), [2, 1]);
-    }
-
-    #[test]
-    fn fuzz_curve() {
-        let seeds = [
-            "curve,w_mm,P_N\nmin,1,2.5\nmax,\"1,000.5\",4\n",
-            "Beam 3\n\nCMOD (mm);Load (kN);F [N]\n0;0;1\n0,025;1,500;2\n",
-        ];
-        crate::testing::fuzz(&seeds.map(str::as_bytes), |bytes| parse(bytes).is_ok());
-    }
-
-    #[test]
-    fn faults_name_their_line() {
-        let fault = |text: &str| parse(text.as_bytes()).unwrap_err();
-        assert!(fault("w,P\n1,2\n").contains("units"));
-        assert!(fault("w_mm;P_N\n1;1,500\n").contains("line 2, column 2: \"1,500\" is ambiguous"));
-        assert!(fault("w_mm,P_N\n0,1,2,5\n").contains("line 2: more cells"));
-        assert!(fault("w_mm,P_N\n1,2\n2,n/a\n").contains("line 3"));
-        assert!(fault("w_mm,P_N\n1.5,2\n#DIV/0!,3\n").contains("line 3, column 1: \"#DIV/0!\" is not a number"));
-    }
 }

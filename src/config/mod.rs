@@ -1,7 +1,8 @@
-//! Reads and checks the user's file, and hands on SI values.
+//! This module reads and checks the user's file, and hands on SI values.
 
 mod checks;
 pub mod curve;
+mod files;
 mod preset;
 mod reading;
 mod scale;
@@ -11,6 +12,7 @@ mod tests;
 pub mod units;
 
 pub use checks::{QUANTITIES, STRENGTH_FLOOR};
+pub use files::Files;
 pub use preset::Part;
 pub use reading::validation::choose;
 pub use sections::estimator::*;
@@ -23,6 +25,7 @@ pub use sections::specimen::*;
 use crate::error::{Error, Result, refuse};
 use crate::mesh::Mesh;
 use crate::{limits, text};
+use files::FileSource;
 use reading::{syntax, validation};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -83,23 +86,18 @@ pub fn schema() -> &'static Value {
     &SCHEMA
 }
 
-/// The files that a config names, by the name that it gives them.
-pub type Files = BTreeMap<String, Arc<Vec<u8>>>;
-
-/// Gives a named file, if it is within a limit of bytes.
-type Read<'a> = dyn Fn(&str, u64) -> Result<Arc<Vec<u8>>> + 'a;
-
 /// A checked config, with the files that it names.
 #[derive(Debug, Clone)]
 pub struct Config {
     pub spec: Spec,
     pub part: Part,
     pub files: Files,
-    /// In the files' own units.
+    /// The meshes by their files' names, in their files' own units.
     pub meshes: BTreeMap<String, Arc<Mesh>>,
-    pub curves: Vec<curve::Curve>,
+    pub measurements: curve::Measurements,
     /// The file's name, for messages.
     pub source: String,
+    /// The line of each key in the file, by the key's path.
     lines: HashMap<String, usize>,
 }
 
@@ -115,7 +113,7 @@ impl Config {
 
     /// Reads `text`, and the files that it names from `folder`.
     pub fn parse(text: &str, source: &str, folder: &Path, overrides: &[(String, String)]) -> Result<Self> {
-        let placed = |(line, message): syntax::Fault| Error::Input(message).within(place(source, line));
+        let placed = |(line, message): syntax::SyntaxError| Error::Input(message).within(place(source, line));
         let mut tree = syntax::parse(text).map_err(placed)?;
         for (key, value) in overrides {
             tree.set(key, value).map_err(|message| placed((0, message)))?;
@@ -123,14 +121,12 @@ impl Config {
         let mut validator = validation::Validator::reading(schema());
         let plain = validator.value(&tree, schema(), "").map_err(placed)?;
         let spec = serde_json::from_value(plain).map_err(|cause| placed((tree.line, cause.to_string())))?;
-        let read = |name: &str, limit| text::read_bytes(&folder.join(name.replace('\\', "/")), limit).map(Arc::new);
-        Self::assemble(spec, source, validator.lines, &read)
+        Self::assemble(spec, source, validator.lines, FileSource::Folder(folder))
     }
 
     /// Rebuilds a config from what a store or another rank kept of it.
     pub fn restore(spec: Spec, files: &Files, source: &str) -> Result<Self> {
-        let read = |name: &str, _| files.get(name).cloned().ok_or(Error::Input(format!("{name} was not kept")));
-        Self::assemble(spec, source, HashMap::new(), &read)
+        Self::assemble(spec, source, HashMap::new(), FileSource::Kept(files))
     }
 
     /// This config with `change` made, checked again.
@@ -145,36 +141,21 @@ impl Config {
         self.with(|spec| *spec = scale::in_plane(spec, from_depth, to_depth))
     }
 
-    fn assemble(spec: Spec, source: &str, lines: HashMap<String, usize>, read: &Read) -> Result<Self> {
-        let (part, source) = (Part::of(&spec), source.into());
-        let mut config =
-            Self { spec, part, files: Files::new(), meshes: BTreeMap::new(), curves: vec![], source, lines };
+    fn assemble(spec: Spec, source: &str, lines: HashMap<String, usize>, files: FileSource) -> Result<Self> {
+        let mut config = Self {
+            part: Part::of(&spec),
+            files: Files::new(),
+            meshes: BTreeMap::new(),
+            measurements: curve::Measurements::default(),
+            source: source.into(),
+            spec,
+            lines,
+        };
         let checked = checks::all(&config.spec, &config.part).and_then(|()| config.check_estimator());
-        match checked.and_then(|()| config.read_files(read)) {
+        match checked.and_then(|()| config.read_files(files)) {
             Ok(()) => Ok(config),
             Err(error) => Err(config.locate(error)),
         }
-    }
-
-    fn read_files(&mut self, read: &Read) -> Result<()> {
-        for (key, shape) in self.part.shapes() {
-            let Shape::Mesh { file, unit, .. } = shape else { continue };
-            units::LENGTH.factor(unit).map_err(|cause| Error::Input(format!("{key}.unit: {cause}")))?;
-            if !self.meshes.contains_key(file) {
-                let bytes = read(file, limits::MESH_BYTES).map_err(|error| error.within(format!("{key}.file")))?;
-                let mesh =
-                    Mesh::parse(file, &bytes).map_err(|cause| Error::Input(format!("{key}.file: {file}: {cause}")))?;
-                self.meshes.insert(file.clone(), Arc::new(mesh));
-                self.files.insert(file.clone(), bytes);
-            }
-        }
-        if let Some(file) = &self.spec.measured.curve {
-            let bytes = read(file, limits::CURVE_BYTES).map_err(|error| error.within("measured.curve"))?;
-            self.curves =
-                curve::parse(&bytes).map_err(|cause| Error::Input(format!("measured.curve: {file}: {cause}")))?;
-            self.files.insert(file.clone(), bytes);
-        }
-        Ok(())
     }
 
     fn check_estimator(&self) -> Result<()> {

@@ -1,4 +1,4 @@
-//! Scales a specimen in its plane, for size-effect studies.
+//! This module scales a specimen in its plane, for size-effect studies.
 
 use super::units::tidy;
 use super::{Measured, Spec};
@@ -20,7 +20,7 @@ const LENGTHS: [&str; 11] = [
 ];
 const POINTS: [&str; 6] = ["min", "max", "center", "from", "to", "at"];
 
-/// Thickness, material, field and spacing stay. Measurements become those of the new depth.
+/// The thickness, the material, the field and the spacing stay. The measurements become those of the new depth.
 pub fn in_plane(spec: &Spec, from_depth: f64, to_depth: f64) -> Spec {
     let factor = to_depth / from_depth;
     if (factor - 1.0).abs() < 1e-9 {
@@ -28,7 +28,7 @@ pub fn in_plane(spec: &Spec, from_depth: f64, to_depth: f64) -> Spec {
     }
     let mut tree = serde_json::to_value(spec).expect("a spec is plain data");
     for section in ["/specimen", "/notches", "/regions", "/gauges", "/loading/loads"] {
-        tree.pointer_mut(section).into_iter().for_each(|section| visit(section, factor));
+        tree.pointer_mut(section).into_iter().for_each(|section| scale_lengths(section, factor));
     }
     let at_depth = spec.measured.other_depths.iter().filter(|size| (size.depth / to_depth - 1.0).abs() < 1e-6);
     let measured =
@@ -36,22 +36,23 @@ pub fn in_plane(spec: &Spec, from_depth: f64, to_depth: f64) -> Spec {
     Spec { measured, ..serde_json::from_value(tree).expect("only numbers changed") }
 }
 
-fn visit(value: &mut Value, factor: f64) {
-    let number = |value: &mut Value| {
+/// Multiplies every in-plane length within `value` by `factor`.
+fn scale_lengths(value: &mut Value, factor: f64) {
+    let scale_number = |value: &mut Value| {
         if let Some(length) = value.as_f64() {
             *value = tidy(length * factor).into();
         }
     };
-    let point = |value: &mut Value| value.as_array_mut().into_iter().flatten().take(2).for_each(number);
+    let scale_point = |value: &mut Value| value.as_array_mut().into_iter().flatten().take(2).for_each(scale_number);
     match value {
-        Value::Array(items) => items.iter_mut().for_each(|item| visit(item, factor)),
+        Value::Array(items) => items.iter_mut().for_each(|item| scale_lengths(item, factor)),
         Value::Object(table) => {
             for (key, value) in table {
                 match key.as_str() {
-                    "points" => value.as_array_mut().into_iter().flatten().for_each(point),
-                    key if POINTS.contains(&key) => point(value),
-                    key if LENGTHS.contains(&key) => number(value),
-                    _ => visit(value, factor),
+                    "points" => value.as_array_mut().into_iter().flatten().for_each(scale_point),
+                    key if POINTS.contains(&key) => scale_point(value),
+                    key if LENGTHS.contains(&key) => scale_number(value),
+                    _ => scale_lengths(value, factor),
                 }
             }
         }

@@ -1,3 +1,5 @@
+//! These tests read configs as people write them, and check the errors that wrong ones get.
+
 use super::*;
 use crate::body::Geometry;
 use crate::testing::{BEAM, beam, fuzz, seeded};
@@ -40,7 +42,8 @@ fn errors_give_the_line_the_key_and_the_remedy() {
         (
             "\"42.3 MPa\"",
             "42.3",
-            "line 12: material.compressive_strength: a bare 42.3 means 42.3 Pa, which is not plausible. Add the unit",
+            "line 12: material.compressive_strength: a bare 42.3 means 42.3 Pa, which is not plausible. \
+             Add the unit",
         ),
         ("\"42.3 MPa\"", "\"42.3 MPa\", \"fracture_energy\": \"143 N/mm\"", "fracture_energy: is above 50 kN/m"),
         ("\"10 N\"", "\"1,500 N\"", "estimator.sampling_tolerance: \"1,500\" is ambiguous"),
@@ -118,9 +121,14 @@ proptest! {
         law in "exponential|brittle|bilinear|trilinear",
         covariance in "exponential|jcss|gaussian|matern|spherical",
     ) {
-        let (depth, strength) = (format!("{depth} in"), format!("{strength} psi"));
-        let changes =
-            [("specimen.depth", &*depth), ("material.compressive_strength", &strength), ("model.law", &law), ("field.covariance.type", &covariance)];
+        let depth = format!("{depth} in");
+        let strength = format!("{strength} psi");
+        let changes = [
+            ("specimen.depth", &*depth),
+            ("material.compressive_strength", &strength),
+            ("model.law", &law),
+            ("field.covariance.type", &covariance),
+        ];
         let spec = beam(&changes).unwrap().spec;
         prop_assert_eq!(parse(&spec.labelled().to_string()).unwrap().spec, spec);
     }

@@ -1,4 +1,4 @@
-//! Units: which exist, and how "42.3 MPa" becomes a number in SI.
+//! This module lists the units, and turns a text such as "42.3 MPa" into a number in SI.
 
 use crate::text::{excerpt, figures, number};
 
@@ -111,15 +111,15 @@ impl Kind {
 
     /// An SI value in the unit that an engineer would choose.
     pub fn show(&self, value: f64, digits: usize) -> String {
-        let ladder: &[&str] = match self.name {
+        let preferred: &[&str] = match self.name {
             "length" | "speed" => &["mm", "m", "mm/s", "m/s"],
             "stress" => &["Pa", "kPa", "MPa", "GPa"],
             "time" => &["us", "ms", "s"],
             _ => &[],
         };
-        let steps = || ladder.iter().filter_map(|unit| self.units.iter().find(|(name, _)| name == unit));
+        let choices = || preferred.iter().filter_map(|unit| self.units.iter().find(|(name, _)| name == unit));
         let (unit, factor) =
-            steps().rfind(|(_, factor)| value.abs() >= *factor).or(steps().next()).unwrap_or(&self.units[0]);
+            choices().rfind(|(_, factor)| value.abs() >= *factor).or(choices().next()).unwrap_or(&self.units[0]);
         format!("{} {unit}", figures(value / factor, digits)).trim_end().into()
     }
 }
@@ -193,7 +193,8 @@ mod tests {
 
         #[test]
         fn shown_values_read_back(kind in 0..KINDS.len(), digits in -999_999..999_999, power in -12..9) {
-            let (kind, value) = (KINDS[kind], tidy(f64::from(digits) * 10f64.powi(power)));
+            let kind = KINDS[kind];
+            let value = tidy(f64::from(digits) * 10f64.powi(power));
             prop_assert_eq!(kind.read(&kind.show(value, 12)).unwrap().0, value);
         }
 

@@ -1,7 +1,8 @@
-//! The charts of a study's report.
+//! This module draws the charts of a study's report.
 
 use super::chart::{Chart, MEASURED, Scale, Series, Style};
 use crate::config::Config;
+use crate::config::curve::Curve;
 use crate::config::units::{Kind, LENGTH};
 use crate::mechanics::{History, Record};
 use crate::study::{LevelSummary, Summary};
@@ -9,6 +10,9 @@ use crate::text::excerpt;
 
 pub const EXAMPLES: [&str; 3] = ["weak", "median", "strong"];
 const MILLIMETRE: f64 = 1e-3;
+/// A measured curve is drawn up to this many times as far as the simulated ones reach.
+const MEASURED_REACH: f64 = 1.5;
+const MOST_MEASURED_POINTS: usize = 2000;
 
 /// The unit in which a quantity is plotted.
 pub fn plotted(kind: &Kind) -> (&'static str, f64) {
@@ -19,24 +23,61 @@ fn load_axis() -> Scale {
     Scale::Linear("Load (N)".into())
 }
 
-/// Load against the first gauge, or against displacement, with the measured curves over it.
+/// A simulation's load against the first gauge's reading, or against the displacement if there is no gauge.
+fn simulated_curve(config: &Config, history: &History) -> Vec<[f64; 2]> {
+    let along = |record: &Record| if config.part.gauges.is_empty() { record.displacement } else { record.gauges[0] };
+    let points = history.records.iter().map(|record| [along(record) / MILLIMETRE, record.load]);
+    [[0.0; 2]].into_iter().chain(points).collect()
+}
+
+/// The points of each measured curve that lie near enough to the simulated ones to share a plot with them.
+fn measured_curves(config: &Config, simulated: &[Vec<[f64; 2]>]) -> Vec<Vec<[f64; 2]>> {
+    let readings = simulated.iter().flatten().map(|point| point[0]);
+    let furthest = readings.fold(0.0, |most: f64, reading| if reading.abs() > most.abs() { reading } else { most });
+    let in_range = |curve: &Curve| {
+        // A measured curve has been turned to rise, and a gauge that closes reads below zero.
+        let points = curve.points.iter().map(|&[along, load]| [furthest.signum() * along / MILLIMETRE, load]);
+        let near: Vec<[f64; 2]> = points.filter(|point| point[0].abs() <= MEASURED_REACH * furthest.abs()).collect();
+        // The origin alone draws no line.
+        let shown = if near.iter().all(|point| point[0] == 0.0) { 0 } else { near.len() };
+        near.into_iter().take(shown).step_by(shown.div_ceil(MOST_MEASURED_POINTS).max(1)).collect()
+    };
+    config.measurements.curves.iter().map(in_range).collect()
+}
+
+/// Warns of measured curves that the plot of these simulations cannot show.
+#[allow(dead_code, reason = "the commands that list a result's warnings are to call this")]
+pub fn measured_range_warning(config: &Config, histories: &[&History]) -> Option<String> {
+    let simulated: Vec<_> = histories.iter().map(|history| simulated_curve(config, history)).collect();
+    let shown = measured_curves(config, &simulated);
+    let (curve, _) = config.measurements.curves.iter().zip(shown).find(|(_, shown)| shown.is_empty())?;
+    let first = curve.points.iter().map(|point| point[0]).find(|&along| along != 0.0).unwrap_or(0.0);
+    let furthest = simulated.iter().flatten().fold(0.0, |most: f64, point| most.max(point[0].abs()));
+    Some(format!(
+        "measured.curve: no point of \"{}\" is in the range of the plot, so it is not drawn. Its column \"{}\" starts \
+         at {}, and the simulation ends at {}. Zero the column, and check its unit",
+        curve.name,
+        curve.displacement_column,
+        LENGTH.show(first.abs(), 3),
+        LENGTH.show(furthest * MILLIMETRE, 3)
+    ))
+}
+
+/// Draws the load against the first gauge, or against the displacement, with the measured curves over it.
 pub fn opening(config: &Config, histories: &[(&str, &History)]) -> Chart {
-    let gauge = config.part.gauges.first();
-    let point = |record: &Record| {
-        [if gauge.is_some() { record.gauges[0] } else { record.displacement } / MILLIMETRE, record.load]
-    };
-    let own = |(colour, (label, history)): (usize, &(&str, &History))| {
-        Series::new(*label, colour, Style::Line, [[0.0; 2]].into_iter().chain(history.records.iter().map(point)))
-    };
-    let mut series: Vec<Series> = histories.iter().enumerate().map(own).collect();
-    let reach =
-        1.5 * series.iter().flat_map(|series| &series.points).fold(0.0, |most: f64, point| most.max(point[0].abs()));
-    for (index, curve) in config.curves.iter().enumerate() {
-        let points =
-            curve.points.iter().map(|&[x, load]| [x / MILLIMETRE, load]).filter(|point| point[0].abs() <= reach);
-        let thinned = points.step_by(curve.points.len().div_ceil(2000));
-        series.push(Series::new(if index == 0 { "measured" } else { "" }, MEASURED, Style::Dashed, thinned));
+    let simulated: Vec<_> = histories.iter().map(|(_, history)| simulated_curve(config, history)).collect();
+    let measured = measured_curves(config, &simulated);
+    let mut series = Vec::new();
+    for (colour, ((label, _), points)) in histories.iter().zip(simulated).enumerate() {
+        series.push(Series::new(*label, colour, Style::Line, points));
     }
+    for (curve, points) in config.measurements.curves.iter().zip(measured) {
+        let source = if points.is_empty() { "no point in range" } else { &curve.displacement_column };
+        let label = format!("measured: {source}");
+        let is_listed = series.iter().any(|series| series.label == label);
+        series.push(Series::new(if is_listed { "" } else { &label }, MEASURED, Style::Dashed, points));
+    }
+    let gauge = config.part.gauges.first();
     let title = gauge.map_or("Displacement".into(), |gauge| format!("Gauge {}", excerpt(&gauge.name)));
     Chart { x: Scale::Linear(format!("{title} (mm)")), y: load_axis(), series }
 }
@@ -48,9 +89,10 @@ pub fn mean_curve(summary: &Summary) -> Chart {
     Chart { x: Scale::Linear("Displacement (mm)".into()), y: load_axis(), series: vec![mean] }
 }
 
-/// The means, then the variances, of Q and Y.
+/// Draws the means, and then the variances, of the quantity Q on each level and of its correction Y.
 pub fn convergence(summary: &Summary) -> [Chart; 2] {
-    let ((unit, factor), levels) = (plotted(summary.kind()), &summary.levels);
+    let (unit, factor) = plotted(summary.kind());
+    let levels = &summary.levels;
     let series = |label: &str, colour, skip, value: &dyn Fn(&LevelSummary) -> f64| {
         Series::new(
             label,
@@ -76,7 +118,8 @@ pub fn convergence(summary: &Summary) -> [Chart; 2] {
 }
 
 pub fn cost(summary: &Summary) -> Chart {
-    let ((unit, factor), predictions) = (plotted(summary.kind()), &summary.predictions);
+    let (unit, factor) = plotted(summary.kind());
+    let predictions = &summary.predictions;
     let mut series = vec![
         Series::new(
             "plain Monte Carlo",

@@ -1,10 +1,14 @@
-//! Studies over MPI ranks on this machine, started by Open MPI's `mpirun`.
+//! These tests run studies over MPI ranks on one machine, started by Open MPI's `mpirun`.
 
 use crate::support::*;
 use std::process::Command;
 
 pub fn trials() -> Vec<libtest_mimic::Trial> {
-    crate::trials![three_ranks_give_the_digits_of_one_process, a_killed_rank_loses_nothing]
+    crate::trials![
+        three_ranks_give_the_digits_of_one_process,
+        a_killed_rank_loses_nothing,
+        ranks_get_the_files_that_a_deck_includes
+    ]
 }
 
 /// Each rank leaves its process id in a file named after it.
@@ -24,8 +28,15 @@ fn three_ranks_give_the_digits_of_one_process() {
     }
 }
 
+fn ranks_get_the_files_that_a_deck_includes() {
+    let sandbox = Sandbox::new();
+    let line = format!("{} --backend cpu", crate::files::study_with_includes(&sandbox));
+    assert_eq!(digits(json(&mut on_ranks(&sandbox, &format!("{line} --out ranks")))), digits(sandbox.json(&line)));
+}
+
 fn a_killed_rank_loses_nothing() {
-    let (sandbox, line) = (Sandbox::new(), format!("run {SMALL} --backend cpu --set estimator.warmup_samples=100"));
+    let sandbox = Sandbox::new();
+    let line = format!("run {SMALL} --backend cpu --set estimator.warmup_samples=100");
     let (mut running, _) = Running::until(&mut on_ranks(&sandbox, &line), "running 198");
     signal("KILL", sandbox.read("rank_1").trim().parse().unwrap());
     assert!(!running.0.wait().unwrap().success());

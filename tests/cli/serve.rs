@@ -1,37 +1,48 @@
-//! The UM-Bridge server on loopback, with requests that a client library would not send.
+//! These tests run the UM-Bridge server on loopback, and send it requests that a client library would not.
 
 use crate::support::*;
 use serde_json::{Value, json};
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::process::{Command, Stdio};
 
 pub fn trials() -> Vec<libtest_mimic::Trial> {
     crate::trials![
         bad_requests_get_typed_errors,
         fifty_requests_at_once_each_get_their_own_answer,
-        a_full_queue_says_so
+        a_full_queue_says_so,
+        unknown_config_keys_are_ignored_and_logged_once
     ]
 }
 
 pub struct Server {
     pub address: String,
-    _running: Running,
+    running: Running,
 }
 
 impl Server {
-    /// It has four inputs, and takes its port from `PORT`.
-    pub fn start(sandbox: &Sandbox, more: &str) -> Self {
+    /// The server has four inputs, and takes its port from `PORT`.
+    fn command(sandbox: &Sandbox, more: &str) -> Command {
         let generator = r#"field.generator={"type":"karhunen_loeve","terms":4,"rescale":false}"#;
-        let (running, line) = Running::until(
-            sandbox.perimc(&format!("serve {SMALL} --set {generator} {more}")).env("PORT", "0"),
-            "http://",
-        );
+        let mut command = sandbox.perimc(&format!("serve {SMALL} --set {generator} {more}"));
+        command.env("PORT", "0");
+        command
+    }
+
+    pub fn start(sandbox: &Sandbox, more: &str) -> Self {
+        let (running, line) = Running::until(&mut Self::command(sandbox, more), "http://");
+        Self::announced(running, &line)
+    }
+
+    /// `line` is the line of the log that gives the address.
+    fn announced(running: Running, line: &str) -> Self {
         let address = line.split("http://").nth(1).unwrap().split(": ").next().unwrap().to_string();
         assert!(address.starts_with("127.0.0.1:"));
-        Self { address, _running: running }
+        Self { address, running }
     }
 
     fn ask(&self, request: &str, body: &str) -> (u16, Value) {
-        let (mut stream, mut reply) = (std::net::TcpStream::connect(&self.address).unwrap(), String::new());
+        let mut stream = std::net::TcpStream::connect(&self.address).unwrap();
+        let mut reply = String::new();
         let head = format!(
             "{request} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Length: {}\r\n\r\n",
             body.len()
@@ -42,7 +53,8 @@ impl Server {
     }
 
     fn evaluate(&self, job: usize) -> (u16, Value) {
-        let body = json!({ "name": "forward", "input": [[job as f64 / 25.0 - 1.0, 0, 0.5, 0]], "config": { "level": job % 2 } });
+        let input = [[job as f64 / 25.0 - 1.0, 0.0, 0.5, 0.0]];
+        let body = json!({ "name": "forward", "input": input, "config": { "level": job % 2 } });
         self.ask("POST /Evaluate", &body.to_string())
     }
 
@@ -56,7 +68,8 @@ impl Server {
 
 fn bad_requests_get_typed_errors() {
     let sandbox = Sandbox::new();
-    let (server, oversized) = (Server::start(&sandbox, ""), " ".repeat(3 << 20));
+    let server = Server::start(&sandbox, "");
+    let oversized = " ".repeat(3 << 20);
     let cases = [
         ("POST /Evaluate", "{", 400, "InvalidInput"),
         ("POST /Evaluate", "[]", 400, "InvalidInput"),
@@ -95,4 +108,17 @@ fn a_full_queue_says_so() {
     let statuses: std::collections::BTreeSet<u16> = server.at_once(30).iter().map(|reply| reply.0).collect();
     assert_eq!(statuses, [200, 503].into());
     assert_eq!(server.evaluate(0).0, 200);
+}
+
+fn unknown_config_keys_are_ignored_and_logged_once() {
+    let sandbox = Sandbox::new();
+    let mut running = Running(Server::command(&sandbox, "").stderr(Stdio::piped()).spawn().unwrap());
+    let mut log = BufReader::new(running.0.stderr.take().unwrap()).lines().map(Result::unwrap);
+    let server = Server::announced(running, &log.find(|line| line.contains("http://")).unwrap());
+    let request = json!({ "name": "forward", "input": [[-1, 0, 0.5, 0]], "config": { "level": 0, "vtk": true } });
+    assert_eq!(server.ask("POST /InputSizes", &request.to_string()), (200, json!({ "inputSizes": [4] })));
+    assert_eq!(server.ask("POST /Evaluate", &request.to_string()), server.evaluate(0));
+    assert_eq!(server.ask("POST /InputSizes", r#"{"name": "forward", "config": 3}"#).0, 400);
+    drop(server.running);
+    assert_eq!(log.filter(|line| line.contains("the config key \"vtk\" is ignored")).count(), 1);
 }

@@ -1,4 +1,4 @@
-//! The machinery that reads a config file: its syntax, and its validation against the schema. It knows no key by name.
+//! These modules read a config file's syntax, and validate it against the schema. They know no key by name.
 
 pub mod quantities;
 #[cfg(test)]

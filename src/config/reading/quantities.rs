@@ -1,4 +1,4 @@
-//! Schema types for dimensional keys: each has a kind of unit and a range of plausible SI values.
+//! These types give each dimensional key of the schema a kind of unit, and a range of plausible SI values.
 
 use crate::config::units;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -14,7 +14,8 @@ macro_rules! quantities {
             }
 
             fn json_schema(_: &mut SchemaGenerator) -> Schema {
-                let (range, words): (_, &[&str]) = ($range, &[$($word)?]);
+                let range = $range;
+                let words: &[&str] = &[$($word)?];
                 json_schema!({
                     "type": ["string", "number"],
                     "minimum": range.start(),

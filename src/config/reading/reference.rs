@@ -1,4 +1,5 @@
-//! Keeps the tables of `docs/config.md` equal to the schema. `PERIMC_UPDATE_DOCS=1 cargo test reference` rewrites them.
+//! This test keeps the tables of `docs/config.md` equal to the schema.
+//! `PERIMC_UPDATE_DOCS=1 cargo test reference` rewrites them.
 
 use crate::config::{schema, units};
 use serde_json::Value;
@@ -10,6 +11,7 @@ fn one_line(text: &Value) -> String {
     text.as_str().unwrap_or("").replace('\n', " ")
 }
 
+/// The kind of value that a key takes, in words.
 fn kind(key: &Value) -> String {
     let either = |options: &[Value], show: &dyn Fn(&Value) -> String| {
         let real = options.iter().filter(|option| option["type"] != "null" && **option != "null");
@@ -36,18 +38,20 @@ fn kind(key: &Value) -> String {
     }
 }
 
+fn default_value(key: &Value) -> String {
+    match &key["default"] {
+        Value::Null | Value::Array(_) => String::new(),
+        Value::Object(table) => table.get("type").map_or(String::new(), |name| format!("`{}`", one_line(name))),
+        Value::Number(number) => format!("`{}`", crate::text::figures(number.as_f64().unwrap(), 10)),
+        other => format!("`{}`", other.to_string().trim_matches('"')),
+    }
+}
+
 fn table(object: &Value) -> String {
     let keys = object["properties"].as_object().into_iter().flatten().filter(|(name, _)| *name != "type");
     let row = |(name, key): (&String, &Value)| {
-        let default = match &key["default"] {
-            _ if object["required"].as_array().is_some_and(|names| names.iter().any(|required| required == name)) => {
-                "required".into()
-            }
-            Value::Null | Value::Array(_) => String::new(),
-            Value::Object(table) => table.get("type").map_or(String::new(), |name| format!("`{}`", one_line(name))),
-            Value::Number(number) => format!("`{}`", crate::text::figures(number.as_f64().unwrap(), 10)),
-            other => format!("`{}`", other.to_string().trim_matches('"')),
-        };
+        let is_required = object["required"].as_array().is_some_and(|names| names.iter().any(|own| own == name));
+        let default = if is_required { "required".into() } else { default_value(key) };
         assert!(key["description"].is_string(), "{name} has no description");
         format!("| `{name}` | {} | {default} | {} |\n", kind(key), one_line(&key["description"]))
     };
@@ -67,7 +71,8 @@ fn reference() -> String {
         let mut body = table(definition);
         let mut previous = String::new();
         for variant in definition["oneOf"].as_array().into_iter().flatten() {
-            let (name, keys) = (one_line(&variant["properties"]["type"]["const"]), table(variant));
+            let name = one_line(&variant["properties"]["type"]["const"]);
+            let keys = table(variant);
             let shown = if keys == previous && !keys.is_empty() { "It has the same keys.\n" } else { &keys };
             body += &format!("\n**`{name}`**: {}\n{shown}", one_line(&variant["description"]));
             previous = keys;

@@ -1,4 +1,4 @@
-//! JSON as people write it, read into a tree that remembers its lines.
+//! This module reads JSON as people write it, into a tree that remembers its lines.
 
 use crate::limits;
 use crate::text::excerpt;
@@ -8,7 +8,7 @@ use serde_json::Value;
 
 #[derive(Debug, Clone)]
 pub struct Node {
-    /// 0 for a value from the command line.
+    /// The line in the file, or 0 for a value from the command line.
     pub line: usize,
     pub content: Content,
 }
@@ -20,37 +20,41 @@ pub enum Content {
     Table(Vec<(String, Node)>),
 }
 
-/// What is wrong, and on which line.
-pub type Fault = (usize, String);
+/// The line of an error, and its message.
+pub type SyntaxError = (usize, String);
 
 /// A key or a word without what does not tell it from another: case, spaces, hyphens and underscores.
 pub fn folded(word: &str) -> String {
     word.to_lowercase().replace([' ', '\t', '-', '_'], "").replace(['è', 'é'], "e")
 }
 
-pub fn parse(text: &str) -> Result<Node, Fault> {
+pub fn parse(text: &str) -> Result<Node, SyntaxError> {
     let options = ParseOptions {
         allow_missing_commas: false,
         allow_hexadecimal_numbers: false,
         allow_non_finite_numbers: false,
         ..ParseOptions::default()
     };
-    let parsed = jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &options).map_err(|error| {
-        let line = text.lines().nth(error.line_display().saturating_sub(1)).unwrap_or("");
-        let hint = if line.contains(['\u{201c}', '\u{201d}', '\u{201e}']) {
-            "Replace the typographic quotes with plain ones"
-        } else {
-            "Check the commas, brackets and quotes there; a value with a unit needs quotes, as in \"10 mm\""
-        };
-        (error.line_display(), format!("not valid JSON at column {}: {}. {hint}", error.column_display(), error.kind()))
-    })?;
+    let parsed = jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &options);
+    let parsed = parsed.map_err(|error| explain(&error, text))?;
     let value =
         parsed.value.ok_or((1, "the file is empty. `perimc init` writes a config to start from".to_string()))?;
     let line_ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
     convert(&value, &line_ends, 0)
 }
 
-fn convert(value: &ast::Value, line_ends: &[usize], depth: usize) -> Result<Node, Fault> {
+fn explain(error: &jsonc_parser::errors::ParseError, text: &str) -> SyntaxError {
+    let line = text.lines().nth(error.line_display().saturating_sub(1)).unwrap_or("");
+    let hint = if line.contains(['\u{201c}', '\u{201d}', '\u{201e}']) {
+        "Replace the typographic quotes with plain ones"
+    } else {
+        "Check the commas, brackets and quotes there; a value with a unit needs quotes, as in \"10 mm\""
+    };
+    (error.line_display(), format!("not valid JSON at column {}: {}. {hint}", error.column_display(), error.kind()))
+}
+
+/// `line_ends` holds the offset of each line's end in the text.
+fn convert(value: &ast::Value, line_ends: &[usize], depth: usize) -> Result<Node, SyntaxError> {
     let line = 1 + line_ends.partition_point(|&end| end < value.start());
     if depth > limits::NESTING {
         return Err((line, format!("nested more than {} deep. Flatten it", limits::NESTING)));
@@ -67,7 +71,7 @@ fn convert(value: &ast::Value, line_ends: &[usize], depth: usize) -> Result<Node
         ast::Value::Array(list) => Content::List(list.elements.iter().map(inner).collect::<Result<_, _>>()?),
         ast::Value::Object(table) => {
             let entries = table.properties.iter().map(|entry| Ok((entry.name.as_str().into(), inner(&entry.value)?)));
-            Content::Table(entries.collect::<Result<_, Fault>>()?)
+            Content::Table(entries.collect::<Result<_, SyntaxError>>()?)
         }
     };
     Ok(Node { line, content })

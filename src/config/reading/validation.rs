@@ -1,8 +1,8 @@
-//! Checks a config against the schema, key by key, and turns it into plain JSON in SI.
+//! This module checks a config against the schema, key by key, and turns it into plain JSON in SI.
 //!
 //! The schema comes from the config's Rust types, so keys, ranges and units are each stated once.
 
-use super::syntax::{Content, Fault, Node, folded};
+use super::syntax::{Content, Node, SyntaxError, folded};
 use crate::config::units::{self, Kind};
 use crate::text::{excerpt, figures, number};
 use serde_json::{Map, Value};
@@ -32,7 +32,7 @@ impl<'a> Validator<'a> {
         Self { labelled: true, ..Self::reading(root) }
     }
 
-    pub fn value(&mut self, node: &Node, schema: &'a Value, path: &str) -> Result<Value, Fault> {
+    pub fn value(&mut self, node: &Node, schema: &'a Value, path: &str) -> Result<Value, SyntaxError> {
         self.lines.insert(path.into(), node.line);
         let fault =
             |message: String| (node.line, format!("{}: {message}", if path.is_empty() { "config" } else { path }));
@@ -54,7 +54,8 @@ impl<'a> Validator<'a> {
             Content::Table(entries) if has_type(schema, "object") => self.table(entries, schema, path, node.line),
             Content::List(items) if has_type(schema, "array") => {
                 let bound = |key: &str| schema[key].as_u64().map(|count| count as usize);
-                let (least, most) = (bound("minItems").unwrap_or(0), bound("maxItems").unwrap_or(usize::MAX));
+                let least = bound("minItems").unwrap_or(0);
+                let most = bound("maxItems").unwrap_or(usize::MAX);
                 if !(least..=most).contains(&items.len()) {
                     let wanted = if least == most { least.to_string() } else { format!("{least} to {most}") };
                     return Err(fault(format!("has {} items. Give {wanted}", items.len())));
@@ -71,7 +72,7 @@ impl<'a> Validator<'a> {
     }
 
     /// A table whose `type` picks its keys. A word alone stands for a table with only that `type`.
-    fn variant(&mut self, node: &Node, variants: &'a [Value], path: &str) -> Result<Value, Fault> {
+    fn variant(&mut self, node: &Node, variants: &'a [Value], path: &str) -> Result<Value, SyntaxError> {
         let names: Vec<&str> =
             variants.iter().filter_map(|variant| variant["properties"]["type"]["const"].as_str()).collect();
         let entries = match &node.content {
@@ -94,11 +95,12 @@ impl<'a> Validator<'a> {
         schema: &'a Value,
         path: &str,
         line: usize,
-    ) -> Result<Value, Fault> {
+    ) -> Result<Value, SyntaxError> {
         let inner = |key: &str| if path.is_empty() { key.to_string() } else { format!("{path}.{key}") };
         let keys: Vec<&str> =
             schema["properties"].as_object().into_iter().flat_map(Map::keys).map(String::as_str).collect();
-        let (mut table, mut seen) = (Map::new(), HashMap::new());
+        let mut table = Map::new();
+        let mut seen = HashMap::new();
         for (written, node) in entries {
             let unknown = |message| (node.line, format!("{}: {message}", inner(&excerpt(written))));
             let key = keys[choose(written, &keys, "key").map_err(unknown)?];
@@ -125,7 +127,7 @@ impl<'a> Validator<'a> {
         let wrong = || format!("is {}, but must be {}", excerpt(&value.to_string()), expected(schema));
         if let Some(kind) = units::KINDS.into_iter().find(|kind| schema["x-unit"] == kind.name) {
             return match value {
-                Value::String(text) if words(&schema["x-words"]).contains(&folded(text).as_str()) => Ok(Value::Null),
+                Value::String(text) if strings(&schema["x-words"]).contains(&folded(text).as_str()) => Ok(Value::Null),
                 Value::String(text) => {
                     kind.read(text).and_then(|(value, unit)| self.quantity(value, unit, kind, schema))
                 }
@@ -135,7 +137,7 @@ impl<'a> Validator<'a> {
         match value {
             Value::String(_) if schema["const"].is_string() => Ok(schema["const"].clone()),
             Value::String(word) if schema["enum"].is_array() => {
-                let words = words(&schema["enum"]);
+                let words = strings(&schema["enum"]);
                 Ok(words[choose(word, &words, "value")?].into())
             }
             Value::String(text) if has_type(schema, "string") => Ok(text.trim().into()),
@@ -176,7 +178,8 @@ impl<'a> Validator<'a> {
         };
         let example = &schema["examples"][0];
         if !has_unit && *kind != units::RATIO && (suspect || !in_range && value > 0.0) {
-            let (value, si) = (figures(value, 6), kind.si());
+            let value = figures(value, 6);
+            let si = kind.si();
             Err(format!("a bare {value} means {value} {si}, which is not plausible. Add the unit, as in {example}"))
         } else if in_range {
             Ok(units::tidy(value).into())
@@ -193,13 +196,15 @@ pub fn follow<'a>(root: &'a Value, schema: &'a Value) -> &'a Value {
 }
 
 fn has_type(schema: &Value, name: &str) -> bool {
-    schema["type"] == name || words(&schema["type"]).contains(&name)
+    schema["type"] == name || strings(&schema["type"]).contains(&name)
 }
 
-fn words(list: &Value) -> Vec<&str> {
+/// The strings in a JSON list.
+fn strings(list: &Value) -> Vec<&str> {
     list.as_array().into_iter().flatten().filter_map(Value::as_str).collect()
 }
 
+/// The least and the most that a schema allows.
 fn range(schema: &Value) -> (f64, f64) {
     (schema["minimum"].as_f64().unwrap_or(-1e15), schema["maximum"].as_f64().unwrap_or(1e15))
 }
@@ -210,7 +215,7 @@ pub fn expected(schema: &Value) -> String {
         return format!("a {kind}, such as {}", schema["examples"][0]);
     }
     if schema["enum"].is_array() {
-        return format!("one of: {}", words(&schema["enum"]).join(", "));
+        return format!("one of: {}", strings(&schema["enum"]).join(", "));
     }
     let kinds = [
         ("array", "a list in [ ]"),

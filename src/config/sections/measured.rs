@@ -13,6 +13,11 @@ pub struct Measured {
     pub peak_loads: Vec<f64>,
     /// A CSV file of load against the first gauge's reading, or against displacement if there is no gauge.
     pub curve: Option<String>,
+    /// The curve's column of displacements, by its title or its number from 1. Default: the one that suits the plot's
+    /// axis.
+    pub displacement_column: Option<String>,
+    /// The curve's column of loads, by its title or its number from 1. Default: every measured force.
+    pub load_column: Option<String>,
     /// Peak loads of the same specimen at other depths, for `sweep --depths`.
     #[schemars(length(max = 100))]
     pub other_depths: Vec<MeasuredSize>,

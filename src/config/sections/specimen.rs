@@ -1,4 +1,4 @@
-//! The keys that describe the specimen. Doc comments here become the schema's descriptions.
+//! These keys describe the specimen. Doc comments here become the schema's descriptions.
 
 use super::model::Material;
 use crate::config::reading::quantities::{Length, LengthOrZero, Position};
@@ -114,7 +114,7 @@ pub enum Shape {
         #[schemars(length(min = 2, max = 1000))]
         shapes: Vec<Shape>,
     },
-    /// The inside of a Gmsh (`.msh` 2.2 or 4.1), Abaqus (`.inp`) or STL mesh.
+    /// The inside of a Gmsh (`.msh`), Abaqus (`.inp`) or STL mesh.
     Mesh {
         /// Its path, from the config's folder.
         file: String,
