@@ -70,8 +70,10 @@ fn measurements(logs: &[Table], wanted: &Wanted, delimiter: u8) -> Result<Measur
     let decimal_mark = DecimalMark::of(&paired);
     let mut curves: Vec<Curve> = Vec::new();
     for (table, pairs) in &paired {
-        for block in read_block(table, pairs, decimal_mark, delimiter)? {
-            match curves.iter_mut().rfind(|curve| curve.name == block.name) {
+        let blocks = read_block(table, pairs, decimal_mark, delimiter)?;
+        let is_alone = blocks.len() == 1;
+        for block in blocks {
+            match curves.iter_mut().rfind(|curve| is_alone || curve.name == block.name) {
                 Some(curve) if carries_on(curve, &block) => curve.points.extend(block.points),
                 _ => curves.push(block),
             }

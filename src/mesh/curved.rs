@@ -29,11 +29,16 @@ struct Edge {
     ends: [usize; 2],
     /// The offset of each node between the ends from its place on the chord.
     offsets: Vec<Point>,
+    /// The first two of the element's four-cornered faces that meet on this edge.
+    quadrangles: [Option<&'static [usize]>; 2],
 }
 
 impl Edge {
     /// The offset from the chord at a share of the way along it, by Lagrange interpolation.
     fn offset(&self, share: f64) -> Point {
+        if let [middle] = self.offsets[..] {
+            return middle * (4.0 * share * (1.0 - share));
+        }
         let order = self.offsets.len() + 1;
         let basis = |node: usize| -> f64 {
             let others = (0..=order).filter(|&other| other != node);
@@ -60,7 +65,8 @@ impl Curved {
                 let [from, to] = ends.map(|end| curved.corners[end]);
                 let on_chord = |index: usize| from.lerp(&to, (index + 1) as f64 / (between.len() + 1) as f64);
                 let offsets = between.iter().enumerate().map(|(index, &node)| place(node) - on_chord(index)).collect();
-                curved.edges.push(Edge { ends, offsets });
+                let mut beside = form.quadrangles().filter(|face| ends.iter().all(|end| face.contains(end)));
+                curved.edges.push(Edge { ends, offsets, quadrangles: [beside.next(), beside.next()] });
             }
         }
         if element.order == 2 && !others.contains(&NO_NODE) {
@@ -133,11 +139,10 @@ impl Curved {
             if nearness == 0.0 {
                 continue;
             }
-            let mut quadrangles = self.form.quadrangles().filter(|face| face.contains(&from) && face.contains(&to));
-            let fading = match (quadrangles.next(), quadrangles.next()) {
-                (None, _) => nearness,
-                (Some(face), None) => face.iter().map(|&corner| weights[corner]).sum(),
-                (Some(_), Some(_)) => 1.0,
+            let fading = match edge.quadrangles {
+                [None, _] => nearness,
+                [Some(face), None] => face.iter().map(|&corner| weights[corner]).sum(),
+                [Some(_), Some(_)] => 1.0,
             };
             position += edge.offset((weights[to] / nearness).clamp(-1.0, 2.0)) * nearness * fading;
         }
@@ -147,11 +152,16 @@ impl Curved {
         position
     }
 
-    /// A box that is sure to hold the element, and is quicker to find than [`Self::bounds`].
+    /// A box that is sure to hold the element. For one that is nearly straight, it is quicker than [`Self::bounds`].
     pub fn loose_bounds(&self) -> (Point, Point) {
         let offsets = self.edges.iter().flat_map(|edge| &edge.offsets).chain(self.face_centres.iter().map(|f| &f.1));
         let margin: Point = offsets.map(|offset| 1.6 * offset.abs()).sum();
-        let (low, high) = bounds(&self.corners);
+        let ((low, high), margin) = if margin.norm() < 0.1 * self.size() {
+            (bounds(&self.corners), margin)
+        } else {
+            // Between the points that give the bounds, an edge bulges by less than this.
+            (self.bounds(), 0.1 * margin)
+        };
         (low - margin, high + margin)
     }
 
@@ -172,22 +182,22 @@ impl Curved {
             Form::Wedge => [[0.33, 0.33, 0.5], [0.1; 3]],
             _ => [[0.27; 3], [0.1; 3]],
         };
-        let natural = starts.into_iter().find_map(|start| self.natural_coordinates(point, start.into()));
-        natural.is_some_and(|natural| self.weights(&natural).iter().all(|&weight| weight >= -1e-9))
+        starts.into_iter().find_map(|start| self.search(point, start.into())).unwrap_or(false)
     }
 
-    /// Inverts the map by Newton's method.
-    fn natural_coordinates(&self, point: &Point, start: Point) -> Option<Point> {
+    /// Inverts the map by Newton's method, until it is clear whether `point` is inside. Gives `None` if it never is.
+    fn search(&self, point: &Point, start: Point) -> Option<bool> {
         const STEP: f64 = 1e-6;
         let dimension = self.dimension();
         let used = Point::from_fn(|axis, _| f64::from(axis < dimension));
         let miss = |natural: &Point| (self.position(&self.weights(natural)) - point).component_mul(&used);
         let tolerance = 1e-11 * self.size() + 1e-14 * point.norm();
+        let depth = |natural: &Point| self.weights(natural)[..self.corners.len()].iter().copied().fold(1.0, f64::min);
         let mut natural = start.component_mul(&used);
         for _ in 0..NEWTON_STEPS {
             let residual = miss(&natural);
             if residual.norm() <= tolerance {
-                return Some(natural);
+                return Some(depth(&natural) >= -1e-9);
             }
             let slope = |axis: usize| {
                 if axis < dimension {
@@ -197,7 +207,13 @@ impl Curved {
                 }
             };
             let jacobian = Matrix3::from_columns(&[0, 1, 2].map(slope));
-            natural -= (jacobian.try_inverse()? * residual).cap_magnitude(0.4);
+            let step = jacobian.try_inverse()? * residual;
+            natural -= step.cap_magnitude(0.4);
+            if step.norm() < 0.1 * depth(&natural).abs() {
+                return Some(depth(&natural) > 0.0);
+            } else if depth(&natural) < -1.0 {
+                break;
+            }
         }
         None
     }

@@ -148,7 +148,9 @@ impl Sheet {
 /// Holds the bonds against a finer lattice, which also sees the gaps beside round shapes. It gives a particle's place.
 pub fn on_finer_lattice(body: &Body, shape: &Solid) -> Option<Point> {
     let grid = &body.grid;
-    if matches!(shape, Solid::Box { .. } | Solid::Disc { .. } | Solid::Cylinder { .. }) {
+    // A mesh's own faces show its gaps, and curved elements are slow to fill.
+    let is_curved_mesh = matches!(shape, Solid::Cells(cells) if !cells.curved.is_empty());
+    if is_curved_mesh || matches!(shape, Solid::Box { .. } | Solid::Disc { .. } | Solid::Cylinder { .. }) {
         return None;
     }
     let halvings = (1..=4).rfind(|&halvings| grid.refined(halvings).cells() <= SEARCHED_CELLS)?;

@@ -45,7 +45,7 @@ pub struct Column {
     pub factor: f64,
     /// With its unit, and with whatever the rows above say of it.
     pub title: String,
-    /// The title that stands with the unit or right above it. A table's blocks repeat this.
+    /// The title that stands with the unit or right above it.
     pub channel: String,
 }
 
@@ -62,7 +62,7 @@ pub fn words(title: &str) -> Vec<String> {
 
 /// The words of a title from the last, which is where its unit stands.
 fn unit_words(title: &str) -> impl Iterator<Item = &str> {
-    title.split([' ', '_', '(', ')', '[', ']', '/', '-', ',', '*', '·']).filter(|word| !word.is_empty()).rev()
+    title.split(|c| " _()[]/-,*·（）［］".contains(c)).filter(|word| !word.is_empty()).rev()
 }
 
 /// The SI value of the unit that ends a title, if it is one of `kind`: `Load (kN)`, `load_N`, `F [lbf]`, `w/mm`. A
@@ -89,6 +89,11 @@ fn has_compound_unit(title: &str) -> bool {
 }
 
 impl Column {
+    /// The specimen's name, if a row above the titles gives one.
+    fn specimen(&self) -> Option<&str> {
+        self.title.strip_suffix(&self.channel).filter(|name| !name.is_empty())
+    }
+
     fn mentions(&self, word: &str) -> bool {
         // A short word must stand alone, or "cod" would be found in "encoder".
         if word.len() <= 3 {
@@ -186,6 +191,12 @@ pub fn pairs(lengths: &[Column], forces: &[Column], wanted: &Wanted) -> Result<V
 /// The displacement for the load at `place` among `loads`.
 fn partner<'a>(displacements: &[&'a Column], loads: &[&Column], place: usize, wanted: &Wanted) -> Option<&'a Column> {
     let best_fit = displacements.iter().map(|column| column.fit(wanted)).min()?;
+    let specimen = loads[place].specimen();
+    let is_sole_load = loads.iter().filter(|load| load.specimen() == specimen).count() == 1;
+    let own = displacements.iter().filter(|column| specimen.is_some() && is_sole_load && column.specimen() == specimen);
+    if let Some(own) = own.min_by_key(|column| column.fit(wanted)) {
+        return Some(own);
+    }
     if displacements.len().is_multiple_of(loads.len()) {
         let specimens: Vec<&[&Column]> = displacements.chunks(displacements.len() / loads.len()).collect();
         let ends_before_next = |at: usize| {

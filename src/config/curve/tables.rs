@@ -104,6 +104,11 @@ impl<'a> Table<'a> {
             }
         }
         table.trim_remarks();
+        // A machine lists a channel even if nothing was plugged into it.
+        let is_used = |column: &Column| table.rows.iter().any(|row| !row.cell(column.index).is_empty());
+        if table.lengths.iter().any(is_used) {
+            table.lengths.retain(is_used);
+        }
         table
     }
 
@@ -124,9 +129,9 @@ impl<'a> Table<'a> {
         self.rows.len() < ROWS_OF_A_LOG && self.forces.iter().all(is_result)
     }
 
-    /// What two blocks of one log have in common.
-    fn layout(&self) -> Vec<(usize, String)> {
-        self.lengths.iter().chain(&self.forces).map(|column| (column.index, column.channel.clone())).collect()
+    /// The place and the unit of each column, which the blocks of one log have in common.
+    fn layout(&self) -> Vec<(usize, f64)> {
+        self.lengths.iter().chain(&self.forces).map(|column| (column.index, column.factor)).collect()
     }
 }
 

@@ -28,6 +28,8 @@ fn test_machines_files_give_the_measured_curve() {
         "CMOD (mm),Load (N)\n0,0\n0.01,800\n0.02,1000\n\nSpecimen,Peak (N)\n1,1000\n",
         "Nr;dL (mm);Fm (N)\n1;0,02;1000\n\nWeg;Kraft\nmm;N\n0;0\n0,01;800\n0,02;1000\n",
         "K (N/mm),M (kN m),w (mm),P (N)\n1,0,0,0\n2,5,0.01,-800\n3,6,0.02,-1000\n",
+        "CMOD（mm）,Load（N）\n0,0\n0.01,800\nCMOD (mm),LOAD (N)\n0.02,1000\n",
+        "CMOD (mm),LVDT (mm),Load (N)\n,0,0\n,0.01,800\n,0.02,1000\n",
         "CMOD set point (mm),CMOD (mm),Load (N)\n0,0,0\n1,0.01,800\n2,0.02,1000\n",
     ];
     for form in forms {
@@ -39,6 +41,7 @@ fn test_machines_files_give_the_measured_curve() {
 fn specimens_side_by_side_or_in_blocks_keep_their_own_displacements() {
     let forms = [
         &case("side_by_side"),
+        "B,A,A,B\nw,P,w,P\nmm,N,mm,N\n0,0,0,0\n0.004,800,0.01,400\n0.03,1000,0.02,900\n",
         "P (N),w (mm),P (N),w (mm)\n0,0,0,0\n800,0.01,400,0.004\n1000,0.02,900,0.03\n",
         "w (mm),w (mm),P (N),P (N)\n0,0,0,0\n0.01,0.004,800,400\n0.02,0.03,1000,900\n",
         "Stroke_mm,P_N,CMOD_mm,Stroke_mm,P_N,CMOD_mm\n0,0,0,0,0,0\n1,800,0.01,1,400,0.004\n2,1000,0.02,2,900,0.03\n",
