@@ -7,7 +7,6 @@ use crate::error::{Result, refuse};
 use crate::grid::Point;
 use crate::mesh::Simplex;
 use std::collections::BTreeMap;
-use std::f64::consts::FRAC_1_SQRT_2;
 
 /// Points per cell, along a face, from which a particle's share of that face is counted.
 const SAMPLES_PER_CELL: f64 = 40.0;
@@ -22,7 +21,7 @@ pub struct Patch {
     pub centre: Point,
     /// How far a roller, as the config places it, reaches into the wall of a hole that is too small for it.
     pub overlap: f64,
-    /// The roller is a pin that fills its hole on this lattice.
+    /// The roller is a pin that fills its hole on this lattice, and so acts as a bearing.
     pub is_pin: bool,
     /// The parts of the loaded area that lie on the body's surface.
     pub faces: Vec<Face>,
@@ -128,30 +127,22 @@ impl Body {
         let start = at + shift_of(&self.cuts, &at) - radius * direction;
         let lever = |particle: usize| (self.position(particle) - start).xy();
         let near = |particle: &usize| lever(*particle).norm() < reach + (2.0 * spacing).max(0.1 * radius);
-        let mut members: Vec<usize> = (0..self.particles()).filter(near).collect();
+        let members: Vec<usize> = (0..self.particles()).filter(near).collect();
         let gap = |&particle: &usize| {
             let (along, aside) = (lever(particle).dot(&direction.xy()), lever(particle).perp(&direction.xy()));
             (aside.abs() < reach && along > 0.0).then(|| along - (reach * reach - aside * aside).sqrt())
         };
-        let first_touch = |members: &[usize]| members.iter().filter_map(gap).reduce(f64::min);
-        let Some(mut advance) = first_touch(&members) else { return Ok(Patch::default()) };
+        let Some(advance) = members.iter().filter_map(gap).reduce(f64::min) else { return Ok(Patch::default()) };
         let distance = |particle: usize, advance: f64| (lever(particle) - advance * direction.xy()).norm();
-        let overlap = members.iter().map(|&particle| radius - distance(particle, 0.0)).fold(0.0, f64::max);
-        // A pin may fit its hole and still not fit between the particles of the hole's wall. It then bears only on the
-        // quarter of the wall that lies ahead of it.
-        let is_pin = members.iter().any(|&particle| distance(particle, advance) < reach * (1.0 - 1e-9));
-        if is_pin {
-            members.retain(|&particle| lever(particle).dot(&direction.xy()) > FRAC_1_SQRT_2 * lever(particle).norm());
-            advance = first_touch(&members).unwrap_or(advance);
+        // A pin may fit its hole and still not fit between the particles of the hole's wall. It then presses as a bearing
+        // does, on the sixth of the wall that lies ahead of it.
+        if members.iter().any(|&particle| distance(particle, advance) < reach * (1.0 - 1e-9)) {
+            let overlap = members.iter().map(|&particle| radius - distance(particle, 0.0)).fold(0.0, f64::max);
+            return Ok(Patch { centre: start, overlap, is_pin: true, ..self.bearing(at, direction, radius)? });
         }
         let mut shares = Shares::default();
         members.into_iter().for_each(|particle| shares.add(particle, 1.0));
-        Ok(Patch {
-            centre: start + advance * direction,
-            overlap,
-            is_pin,
-            ..shares.patch(spacing * self.layer_thickness())
-        })
+        Ok(Patch { centre: start + advance * direction, ..shares.patch(spacing * self.layer_thickness()) })
     }
 
     /// The particles within a solid, or next to a face, an edge or a point.

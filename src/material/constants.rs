@@ -16,6 +16,12 @@ pub struct Constants {
 }
 
 impl Constants {
+    /// The lattice's contraction across a pull along an axis, over its extension.
+    pub fn poisson_ratio(&self, dimension: usize) -> f64 {
+        let [c11, c12] = self.elasticity;
+        if dimension == 2 { c12 / c11 } else { c12 / (c11 + c12) }
+    }
+
     /// `bonds` are in spacings; `layer` is a particle's extent along z.
     pub fn new(model: &Model, bonds: &[Point], spacing: f64, layer: f64) -> Self {
         let (ratio, conical) = (model.horizon_ratio, model.micromodulus == Micromodulus::Conical);

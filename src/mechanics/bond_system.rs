@@ -207,10 +207,12 @@ impl<'a> Weights<'a> {
         let weight = match self.rule {
             SurfaceRule::None => 1.0,
             SurfaceRule::Volume(_) => 2.0 / (self.volumes[bond.particle] + self.volumes[self.ghosts[bond.ghost].image]),
-            // The twin of this bond stands for what lies past the ghost.
-            SurfaceRule::Continuation => 1.0 + 2.0 * self.past(bond.particle, self.body.stencil.opposite(bond.index)),
+            // What lies past the ghost is no part of the body.
+            SurfaceRule::Continuation => {
+                1.0 + self.past(bond.particle, self.body.stencil.opposite(bond.index)) / bond.inside
+            }
         };
-        0.5 * bond.coverage * weight
+        bond.inside * bond.coverage * weight
     }
 
     /// A bond exactly through a notch's tip stands for a strip that the notch half cuts.

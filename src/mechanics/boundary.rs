@@ -107,7 +107,7 @@ impl BoundaryConditions {
         let loads = &config.part.loads;
         let cohesive = constants.law.cohesive;
         let acts_on_faces = |&index: &usize| match loads[index] {
-            Load::Roller { .. } => false,
+            Load::Roller { .. } => cohesive && body.patches[index].is_pin,
             // The paper's bearings press on one layer, and so do the faces of a grip that cannot break.
             Load::Bearing { .. } => cohesive,
             _ => cohesive || !body.patches[index].members.iter().all(|member| body.unbreakable[member.0]),
@@ -120,7 +120,7 @@ impl BoundaryConditions {
         actuators.sort_by_key(Actuator::constrains);
         let lead = weigh_measured(&mut actuators);
         let holds = holds(&actuators, loads);
-        let (mut ghosts, ghost_bonds) = ghosts::find(body, &surface, &holds);
+        let (mut ghosts, ghost_bonds) = ghosts::find(body, constants, &surface, &holds);
         share_out_constraints(&mut actuators, &holds, &ghosts, body)?;
 
         // Up to here the members, terms and sources have been particles. They now become indices into the probes.
@@ -188,6 +188,7 @@ fn actuators_of(config: &Config, body: &Body, constants: &Constants, index: usiz
     let history = |otherwise: &[(f64, f64)], scale: f64| lines(load.history().unwrap_or(otherwise), scale);
     let (action, path) = match *load {
         Load::Bearing { .. } => (Action::Bearing { stiffness }, Vec::new()),
+        Load::Roller { .. } if patch.is_pin => (Action::Bearing { stiffness }, Vec::new()),
         Load::Roller { radius, .. } => {
             let stiffness = stiffness / patch.members.len() as f64;
             (Action::Roller { stiffness, reach: radius + 0.5 * body.grid.spacing, centre: patch.centre }, Vec::new())

@@ -48,7 +48,7 @@ impl Onset {
 /// What the stresses of all particles show.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StressCheck {
-    /// The largest utilisation of a particle that had not cracked before, if that is near 1 or above.
+    /// The largest utilisation of a particle that had not cracked before and is not confined, if that is near 1 or above.
     pub utilisation: f64,
     /// A zone has reached the compressive strength.
     pub crushed: bool,
@@ -108,8 +108,10 @@ impl<'a> Onsets<'a> {
             }
             let [least, largest] = fit.principal_values(&stress);
             let utilisation = largest / own.strength;
-            check.utilisation = check.utilisation.max(utilisation);
-            crushed_particles += usize::from(-least >= own.compressive_strength && !model.confined[particle]);
+            if !model.confined[particle] {
+                check.utilisation = check.utilisation.max(utilisation);
+                crushed_particles += usize::from(-least >= own.compressive_strength);
+            }
             let has_come_near = !was_near && utilisation >= NEAR_CRACKING;
             if has_come_near {
                 self.changed.push(particle);

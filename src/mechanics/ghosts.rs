@@ -3,13 +3,18 @@
 //! A ghost is the mirror image of a point inside. Along a held direction its displacement is that point's reflected
 //! about the face's own, and along the others it is the same. A plane of symmetry is then exact, and a grip passes an
 //! even stress. Each bond to a ghost has a twin that leads to the ghost of its near end, so it counts by half, and the
-//! force on a ghost is handed back to the point that it mirrors.
+//! force on a ghost is handed back to the point that it mirrors. The lattice has no mirror image in a slanted face, so
+//! there a ghost continues the motion of the particles that it is bonded to.
 
 use super::surface::{Ending, LoadedFace, Surface};
-use crate::body::{Body, vector};
+use crate::body::{Body, Face, vector};
 use crate::grid::Point;
+use crate::material::Constants;
 use nalgebra::{Matrix3, Matrix4, Vector4};
 use std::collections::HashMap;
+
+/// A slanted face is taken this many spacings further out, since a particle right on it would be held too stiffly.
+const CLEARANCE: f64 = 0.25;
 
 /// A direction along which a load prescribes the displacement. There is one for each actuator that constrains.
 pub struct Hold {
@@ -44,13 +49,16 @@ pub struct GhostBond {
     pub ghost: usize,
     /// The share of the bond that the face catches.
     pub coverage: f64,
+    /// The share of its length that counts as lying in the body.
+    pub inside: f64,
 }
 
 /// The ghosts behind the faces that `holds` act on, and the bonds to them. An earlier hold wins over a later one that is
 /// not at right angles to it.
-pub fn find(body: &Body, surface: &Surface, holds: &[Hold]) -> (Vec<Ghost>, Vec<GhostBond>) {
+pub fn find(body: &Body, constants: &Constants, surface: &Surface, holds: &[Hold]) -> (Vec<Ghost>, Vec<GhostBond>) {
     let mut ghosts: Vec<Ghost> = Vec::new();
     let mut bonds = Vec::new();
+    let mut slanted_faces = Vec::new();
     let mut ghost_in_cell = HashMap::new();
     let searched = if surface.has_faces() && !holds.is_empty() { body.particles() } else { 0 };
     for particle in 0..searched {
@@ -73,11 +81,21 @@ pub fn find(body: &Body, surface: &Surface, holds: &[Hold]) -> (Vec<Ghost>, Vec<
             let known = *ghost_in_cell.entry(cell).or_insert(ghosts.len());
             if known == ghosts.len() {
                 ghosts.push(ghost);
+                slanted_faces.push(match mirrors[..] {
+                    [only] if only.face.axis().is_none() => Some(only.face),
+                    _ => None,
+                });
             } else if (body.position(ghosts[known].image) - at).norm() > 2.0 * body.grid.spacing {
                 // The cell lies in a narrow gap, and already mirrors the face across it.
                 continue;
             }
-            bonds.push(GhostBond { particle, index, ghost: known, coverage });
+            bonds.push(GhostBond { particle, index, ghost: known, coverage, inside: 0.5 });
+        }
+    }
+    bonds.sort_by_key(|bond| bond.ghost);
+    for bonds in bonds.chunk_by_mut(|a, b| a.ghost == b.ghost) {
+        if let Some(face) = &slanted_faces[bonds[0].ghost] {
+            ghosts[bonds[0].ghost].extrapolate(body, constants, face, bonds);
         }
     }
     (ghosts, bonds)
@@ -105,6 +123,44 @@ impl Ghost {
             }
         }
         Some(ghost)
+    }
+
+    /// Makes this ghost continue the motion of its bonds' near ends through a slanted face. Each bond counts by the share of
+    /// it that lies inside. Under an even pull, the force that is handed back then makes up the rest of each bond's.
+    fn extrapolate(&mut self, body: &Body, constants: &Constants, face: &Face, bonds: &mut [GhostBond]) {
+        let poisson = constants.poisson_ratio(body.grid.dimension);
+        let mut pulls = Vec::new();
+        for bond in bonds.iter_mut() {
+            let offset = vector(&body.stencil.offsets[bond.index]);
+            let depth = face.normal.dot(&(face.centre - body.position(bond.particle))) / body.grid.spacing;
+            bond.inside = ((depth.max(0.0) + CLEARANCE) / face.normal.dot(&offset).max(CLEARANCE)).min(1.0);
+            let cosine = face.normal.dot(&offset.normalize()).max(0.1);
+            let stretch = (cosine * cosine - poisson * (1.0 - cosine * cosine)).max(0.01);
+            pulls.push(constants.stiffness[bond.index] * stretch * cosine);
+        }
+        let sum = |share: fn(f64) -> f64| -> f64 {
+            bonds.iter().zip(&pulls).map(|(bond, pull)| share(bond.inside) * pull).sum()
+        };
+        let outside_share = |inside: f64| (1.0 - inside).max(1e-3);
+        let (within, without) = (sum(|inside| inside), sum(outside_share));
+        let source = |(bond, pull): (&GhostBond, &f64)| (bond.particle, outside_share(bond.inside) * pull / without);
+        let near_ends: Vec<(usize, f64)> = bonds.iter().zip(&pulls).map(source).collect();
+        // The sources must also lie, in the mean, right below the ghost, or a contraction along the face would strain them.
+        let ghost =
+            body.position(bonds[0].particle) + vector(&body.stencil.offsets[bonds[0].index]) * body.grid.spacing;
+        let mean: Point = near_ends.iter().map(|&(particle, weight)| body.position(particle) * weight).sum();
+        let below = ghost - face.normal * face.normal.dot(&(ghost - mean));
+        let slide = interpolation(body, below).zip(interpolation(body, mean));
+        let slide = slide
+            .into_iter()
+            .flat_map(|(to, from)| to.1.into_iter().chain(from.1.into_iter().map(|(at, weight)| (at, -weight))));
+        self.sources = near_ends.into_iter().chain(slide).collect();
+        self.reflection = Matrix3::identity();
+        for (_, motion) in &mut self.drives {
+            let held = motion.normalize();
+            *motion = held * (1.0 + without / within);
+            self.reflection -= *motion * held.transpose();
+        }
     }
 }
 

@@ -6,6 +6,9 @@ use crate::grid::Point;
 use crate::limits;
 use crate::material::Properties;
 
+/// The vibration that a dead load leaves is taken as this share of the most negative load so far.
+pub const VIBRATION_SHARE: f64 = 0.1;
+
 /// One simulation to run.
 #[derive(Debug, Clone)]
 pub struct Sample {
@@ -74,10 +77,13 @@ impl History {
         self.static_sweeps.unwrap_or(self.steps)
     }
 
-    /// Whether the load has fallen below `share` of its peak. Under a dead load, a grip's peak may be negative.
+    /// Whether the load has fallen below `share` of its peak. A grip that holds up a dead load starts with a negative
+    /// force, and the vibration about that is no peak. So both the peak and the fall must exceed a tenth of it too.
     pub fn has_fallen(&self, share: f64) -> bool {
+        let Some((last, earlier)) = self.records.split_last() else { return false };
         let peak = self.at_peak().load;
-        self.records.last().is_some_and(|last| last.load < if peak > 0.0 { share * peak } else { peak / share })
+        let vibration = || -VIBRATION_SHARE * earlier.iter().map(|record| record.load).fold(0.0, f64::min);
+        last.load < share * peak && peak > vibration() && last.load < share * peak - vibration()
     }
 
     pub fn at_peak(&self) -> Record {

@@ -11,8 +11,7 @@ type Members = Vec<(usize, f64)>;
 
 /// The share of an even pull on a face that each layer under it takes, from the outermost inwards.
 fn layer_shares(body: &Body, constants: &Constants) -> Vec<f64> {
-    let [c11, c12] = constants.elasticity;
-    let poisson = if body.grid.dimension == 2 { c12 / c11 } else { c12 / (c11 + c12) };
+    let poisson = constants.poisson_ratio(body.grid.dimension);
     let mut shares = Vec::new();
     for (offset, stiffness) in body.stencil.offsets.iter().zip(&constants.stiffness).filter(|bond| bond.0[0] > 0) {
         let cosine = vector(offset).normalize().x;

@@ -31,6 +31,7 @@ impl Problem {
             (modes::contact_step(model) <= model.stable_step(), "stiff contacts now shorten the time step"),
             (config.spec.loading.duration.is_some(), "a dynamic sample now records whether it failed"),
         ];
-        Ok(reasons.into_iter().find_map(|(applies, reason)| applies.then_some(reason)))
+        let of_mechanics = reasons.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
+        Ok(of_mechanics.or_else(|| self.geometry.corrected_since_release(config)))
     }
 }

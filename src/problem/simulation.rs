@@ -120,6 +120,9 @@ impl Problem {
                 "had not ended at the limit of {:e} steps. Load faster, or use a coarser level",
                 limits::STEPS
             )),
+            Status::Unpeaked if peak.load <= 0.0 => {
+                Err("never pushed back on its driven loads. Lower the other loads, which may break it alone".into())
+            }
             Status::Running | Status::Unpeaked => Err(format!(
                 "had not passed its peak at a displacement of {}. Raise loading.max_displacement, or check the loads",
                 LENGTH.show(last.displacement, 3)

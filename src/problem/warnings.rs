@@ -33,9 +33,13 @@ impl Problem {
             warnings.extend(self.pins_that_do_not_fit(finest));
         }
         warnings.extend(self.idle_keys());
+        warnings.extend_from_slice(&self.config.measurements.warnings);
         if let Some(field) = self.config.spec.field.as_ref().filter(|_| random) {
             warnings.extend(self.field_warnings(field)?);
         }
+        // A warning about a mesh is the same on every level.
+        let mut seen = std::collections::HashSet::new();
+        warnings.retain(|warning| seen.insert(warning.clone()));
         Ok(warnings)
     }
 

@@ -56,7 +56,6 @@ fn workers(model: &Model, batch: &dyn Batch) -> usize {
     super::workers(bytes(model.system.particles() as f64, model.body.bonds as f64) + batch.scratch_bytes())
 }
 
-/// A static sample runs on one thread.
 fn run_statically<S: Simd>(layout: &StaticLayout<S>, model: &Model, sample: &Sample, run: Run) -> Result<()> {
     run(&mut StaticSimulation::new(model, sample, CpuSweeper::new(layout, model, sample), NAME)?)
 }

@@ -65,12 +65,7 @@ pub fn prefetch<T>(values: &[T], index: usize) {
 /// `current` moved up by one lane, with the last lane of `before` in the first.
 #[inline(always)]
 pub fn shifted<S: Simd>(before: S::f32s, current: S::f32s) -> S::f32s {
-    match S::f32s::LEN {
-        4 => before.slide::<3>(current),
-        8 => before.slide::<7>(current),
-        16 => before.slide::<15>(current),
-        _ => unreachable!("no instruction set has this width"),
-    }
+    window::<S>(before, current, S::f32s::LEN - 1)
 }
 
 /// 2^x for x from -126 to 0, to about 3e-6.
@@ -92,4 +87,18 @@ pub fn load<S: Simd>(values: &[S::f32s], slot: usize) -> S::f32s {
     assert!(slot.div_ceil(S::f32s::LEN) < values.len());
     // SAFETY: a vector is just its lanes, any lanes are valid, and the assertion keeps the whole read within `values`.
     unsafe { values.as_ptr().cast::<f32>().add(slot).cast::<S::f32s>().read_unaligned() }
+}
+
+/// The lanes of `first` from `start` on, followed by the first lanes of `second`.
+#[inline(always)]
+pub fn window<S: Simd>(first: S::f32s, second: S::f32s, start: usize) -> S::f32s {
+    macro_rules! slides {
+        ($($lane:literal)*) => {
+            match start {
+                $($lane if $lane < S::f32s::LEN => first.slide::<$lane>(second),)*
+                _ => first,
+            }
+        };
+    }
+    slides!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)
 }

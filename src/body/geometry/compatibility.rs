@@ -11,7 +11,6 @@ use crate::mesh::Mesh;
 impl Geometry {
     /// Why version 0.1.0 may have given this config other particles, bonds, loaded particles or gauges. It errs on the
     /// side of giving a reason.
-    #[allow(dead_code, reason = "the store's check of its samples is to call this")]
     pub fn corrected_since_release(&self, config: &Config) -> Option<&'static str> {
         let meshes = || config.meshes.values();
         let is_tied_otherwise = |level: usize| {

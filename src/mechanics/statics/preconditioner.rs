@@ -137,7 +137,7 @@ fn hat_side(model: &Model) -> usize {
         let band = 2.0 * grid.dimension as f64 * nodes[..grid.dimension - 1].iter().product::<f64>();
         unknowns * band / model.body.bonds as f64
     };
-    if cost(4) <= 0.5 { 4 } else { [8, 16, 32, 64].into_iter().find(|&side| cost(side) <= 2.0).unwrap_or(128) }
+    if cost(4) <= 0.4 { 4 } else { [8, 16, 32, 64].into_iter().find(|&side| cost(side) <= 2.0).unwrap_or(128) }
 }
 
 /// The stiffness of each bond at the mean material.

@@ -114,6 +114,10 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         product[0]
     }
 
+    fn is_cracking(&self) -> bool {
+        self.cracked || self.history.first_crack_load.is_some()
+    }
+
     fn present_energy(&self) -> f64 {
         let pairs = self.minimiser.loads.forces_and_displacements();
         pairs.iter().map(|[force, displacement]| (force * displacement).abs()).sum()
@@ -126,7 +130,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
 
     /// Iterates from the present displacements to an equilibrium. Bonds soften only if `softens` holds.
     fn search(&mut self, softens: bool, lowest_load: f64) -> Result<Search> {
-        let caution = if self.is_even && self.history.first_crack_load.is_some() { EVEN_CAUTION } else { 1.0 };
+        let caution = if self.is_even && self.is_cracking() { EVEN_CAUTION } else { 1.0 };
         let tolerance = (TOLERANCE / self.settings.refinement.max(caution)).powi(2);
         self.minimiser.restart();
         let displacements = &self.minimiser.displacements;
@@ -265,7 +269,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             if survey.utilisation >= 1.0 && self.history.first_crack_load.is_none() {
                 self.history.first_crack_load = Some(self.first_crack_load(step, survey.utilisation));
             }
-            if self.history.first_crack_load.is_some() {
+            if self.is_cracking() {
                 self.disturb();
             }
             let search = self.search(true, lowest)?;
@@ -307,11 +311,17 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             history.reactions.clone_from(&self.minimiser.loads.reactions);
         }
         let may_end = self.cracked && self.last.displacement >= earliest;
-        Ok(match self.last.displacement {
+        let status = match self.last.displacement {
             _ if history.crushed || may_end && history.has_fallen(stop_load) => Status::Finished,
             travel if travel >= latest * (1.0 - 1e-9) => Status::Unpeaked,
             _ => Status::Running,
-        })
+        };
+        // A part that snaps may crack, and peak, a little before its predicted stress says so.
+        if self.cracked && status != Status::Running {
+            let peak = history.at_peak().load;
+            history.first_crack_load = Some(history.first_crack_load.map_or(peak, |load| load.min(peak)));
+        }
+        Ok(status)
     }
 }
 

@@ -12,6 +12,7 @@ use crate::mechanics::cohesive::{Onsets, StressCheck};
 use crate::mechanics::statics::{Survey, Sweeper};
 use crate::mechanics::{Model, Sample, Snapshot};
 use fearless_simd::prelude::*;
+use rayon::prelude::*;
 use softening::Softening;
 use springs::Springs;
 use transfer::Transfer;
@@ -19,6 +20,8 @@ use transfer::Transfer;
 /// Vector operations go through their operands in runs of this many blocks, which fit the first-level cache. Dot products
 /// are summed in f32 within a run, and in f64 across runs.
 const RUN: usize = 128;
+/// Idle threads share a large sample in parts of this many blocks. The parts are fixed, so no digit depends on the threads.
+const PART: usize = 24 * RUN;
 
 /// What the samples of one level share.
 pub struct StaticLayout<'a, S: Simd> {
@@ -32,8 +35,6 @@ pub struct StaticLayout<'a, S: Simd> {
     margin: usize,
     /// For each bond of the stencil, its spring, and whether the two lead the same way.
     spring_of_bond: Vec<(usize, bool)>,
-    /// The place among the stiffnesses of each block's first spring.
-    first_places: Vec<u32>,
 }
 
 impl<'a, S: Simd> StaticLayout<'a, S> {
@@ -55,7 +56,7 @@ impl<'a, S: Simd> StaticLayout<'a, S> {
                 .cohesive
                 .then(|| StrainKernel::new(simd, model, &slots, model.body.grid.spacing as f32)),
             margin: slots.margin,
-            first_places: (0..slots.blocks()).map(|block| springs.place(&slots, block, 0) as u32).collect(),
+
             spring_of_bond,
             springs,
             slots,
@@ -120,55 +121,43 @@ impl<S: Simd> Sweeper for CpuSweeper<'_, S> {
     }
 
     fn combine(&self, sum: &mut Self::Vector, terms: &[(f64, &Self::Vector)]) {
-        let inner = self.layout.inner();
-        self.layout.simd.vectorize(
-            #[inline(always)]
-            || {
-                for (start, sum) in inner.clone().step_by(RUN).zip(sum[inner].chunks_mut(RUN)) {
-                    let (first, rest) = terms.split_at(2 - terms.len() % 2);
-                    let (a, b) = (first[0], first.get(1).copied().unwrap_or((0.0, first[0].1)));
-                    for ((sum, &x), &y) in sum.iter_mut().zip(&a.1[start..]).zip(&b.1[start..]) {
-                        *sum = y.mul_add(b.0 as f32, x * a.0 as f32);
-                    }
-                    for [a, b] in rest.as_chunks().0 {
-                        for ((sum, &x), &y) in sum.iter_mut().zip(&a.1[start..]).zip(&b.1[start..]) {
-                            *sum = y.mul_add(b.0 as f32, x.mul_add(a.0 as f32, *sum));
-                        }
-                    }
-                }
-            },
-        );
+        let (inner, simd) = (self.layout.inner(), self.layout.simd);
+        if inner.len() <= PART {
+            return combine(simd, &mut sum[inner.clone()], terms, inner.start);
+        }
+        let parts = sum[inner.clone()].par_chunks_mut(PART).enumerate();
+        parts.for_each(|(part, sum)| combine(simd, sum, terms, inner.start + part * PART));
     }
 
     fn dots(&self, vector: &Self::Vector, others: &[&Self::Vector], products: &mut [f64]) {
         let (inner, simd) = (self.layout.inner(), self.layout.simd);
         products.fill(0.0);
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                for (start, run) in inner.clone().step_by(RUN).zip(vector[inner].chunks(RUN)) {
-                    // Four sums at a time hide the latency of an addition.
-                    for (others, products) in others.chunks(4).zip(products.chunks_mut(4)) {
-                        let others = [0, 1, 2, 3].map(|at| &others[at.min(others.len() - 1)][start..start + run.len()]);
-                        let mut sums = [S::f32s::splat(simd, 0.0); 4];
-                        for (block, &own) in run.iter().enumerate() {
-                            for at in 0..4 {
-                                sums[at] = own.mul_add(others[at][block], sums[at]);
-                            }
-                        }
-                        for (product, sum) in products.iter_mut().zip(sums) {
-                            *product += f64::from(sum.reduce_sum());
-                        }
-                    }
-                }
-            },
-        );
+        if inner.len() <= PART {
+            return add_dots(simd, &vector[inner.clone()], others, inner.start, products);
+        }
+        let of_part = |(part, vector)| {
+            let mut products = vec![0.0; others.len()];
+            add_dots(simd, vector, others, inner.start + part * PART, &mut products);
+            products
+        };
+        for part in vector[inner.clone()].par_chunks(PART).enumerate().map(of_part).collect::<Vec<_>>() {
+            products.iter_mut().zip(part).for_each(|(product, part)| *product += part);
+        }
     }
 
     fn sweep(&mut self, displacements: &Self::Vector, forces: &mut Self::Vector) {
         let layout = self.layout;
         vectorized!(layout, self.softening, try_state(displacements));
-        layout.springs.sweep(&layout.slots, &self.softening.stiffness, layout.margin, displacements, forces);
+        let (blocks, stiffness) = (layout.slots.blocks(), &self.softening.stiffness);
+        let length = PART / layout.slots.dimension.pow(2);
+        let mut parts: Vec<Vec<&mut [S::f32s]>> = (0..blocks.div_ceil(length)).map(|_| Vec::new()).collect();
+        for plane in forces[layout.inner()].chunks_mut(blocks) {
+            parts.iter_mut().zip(plane.chunks_mut(length)).for_each(|(part, forces)| part.push(forces));
+        }
+        let sweep = |(part, forces): (usize, &mut Vec<_>)| {
+            layout.springs.sweep(&layout.slots, stiffness, displacements, part * length, forces);
+        };
+        if parts.len() == 1 { sweep((0, &mut parts[0])) } else { parts.par_iter_mut().enumerate().for_each(sweep) }
     }
 
     fn precondition(&mut self, forces: &Self::Vector, coarse_offset: &[f64], motion: &mut Self::Vector) {
@@ -201,4 +190,60 @@ impl<S: Simd> Sweeper for CpuSweeper<'_, S> {
     fn add_softened(&self, snapshot: &mut Snapshot) {
         self.softening.add_to(snapshot);
     }
+}
+
+/// Sets `sum` to the sum of the terms' blocks from `first` on.
+fn combine<S: Simd>(simd: S, sum: &mut [S::f32s], terms: &[(f64, &Vec<S::f32s>)], first: usize) {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            for (start, sum) in (first..).step_by(RUN).zip(sum.chunks_mut(RUN)) {
+                // Four terms at a time keep several streams from memory busy.
+                for (pass, terms) in terms.chunks(4).enumerate() {
+                    let mut factors = [S::f32s::splat(simd, 0.0); 4];
+                    let mut runs = [&terms[0].1[start..start + sum.len()]; 4];
+                    for (at, &(factor, vector)) in terms.iter().enumerate() {
+                        factors[at] = S::f32s::splat(simd, factor as f32);
+                        runs[at] = &vector[start..start + sum.len()];
+                    }
+                    for ((((sum, &a), &b), &c), &d) in
+                        sum.iter_mut().zip(runs[0]).zip(runs[1]).zip(runs[2]).zip(runs[3])
+                    {
+                        let part = d.mul_add(factors[3], c.mul_add(factors[2], b.mul_add(factors[1], a * factors[0])));
+                        *sum = if pass == 0 { part } else { *sum + part };
+                    }
+                }
+            }
+        },
+    );
+}
+
+/// Adds to each product that of `vector` with the blocks of one of `others` from `first` on.
+fn add_dots<S: Simd>(simd: S, vector: &[S::f32s], others: &[&Vec<S::f32s>], first: usize, products: &mut [f64]) {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            for (start, run) in (first..).step_by(RUN).zip(vector.chunks(RUN)) {
+                // Four sums at a time hide the latency of an addition.
+                for (others, products) in others.chunks(4).zip(products.chunks_mut(4)) {
+                    let mut runs = [run; 4];
+                    for (own, other) in runs.iter_mut().zip(others) {
+                        *own = &other[start..start + run.len()];
+                    }
+                    let mut sums = [S::f32s::splat(simd, 0.0); 4];
+                    for ((((&own, &a), &b), &c), &d) in run.iter().zip(runs[0]).zip(runs[1]).zip(runs[2]).zip(runs[3]) {
+                        sums = [
+                            own.mul_add(a, sums[0]),
+                            own.mul_add(b, sums[1]),
+                            own.mul_add(c, sums[2]),
+                            own.mul_add(d, sums[3]),
+                        ];
+                    }
+                    for (product, sum) in products.iter_mut().zip(sums) {
+                        *product += f64::from(sum.reduce_sum());
+                    }
+                }
+            }
+        },
+    );
 }

@@ -46,10 +46,10 @@ impl<'a, S: Simd> Softening<'a, S> {
             #[inline(always)]
             || {
                 for block in 0..slots.blocks() {
-                    let (own, row, column) = (layout.margin + block, block / slots.columns, block % slots.columns);
+                    let own = layout.margin + block;
                     for (at, spring) in springs.half.iter().enumerate() {
                         let far = load::<S>(&moduli, (own * S::f32s::LEN).wrapping_add(spring.slot_step));
-                        stiffness[springs.place_in_row(row, column, at)] *= moduli[own] + far;
+                        stiffness[springs.place(block, at)] *= moduli[own] + far;
                     }
                 }
             },
@@ -93,16 +93,15 @@ impl<'a, S: Simd> Softening<'a, S> {
     #[inline(always)]
     pub fn survey<const D: usize>(&mut self, u: &[S::f32s]) -> (f64, bool) {
         let (layout, known) = (self.layout, self.tracked.len());
-        for row in 0..layout.slots.blocks() / layout.slots.columns {
+        for first in (0..layout.slots.blocks()).step_by(super::RUN) {
             for (at, spring) in layout.springs.half.iter().enumerate() {
-                for column in 0..layout.slots.columns {
-                    let block = row * layout.slots.columns + column;
+                for block in first..layout.slots.blocks().min(first + super::RUN) {
                     let own = layout.margin + block;
                     // A bond's s0 lies between its two particles'.
                     let far = load::<S>(&self.thresholds, (own * S::f32s::LEN).wrapping_add(spring.slot_step));
                     let is_near = stretch::<S, D>(layout, u, block, spring).simd_gt(far.min(self.thresholds[own]));
                     if is_near.any_true() {
-                        let place = layout.springs.place_in_row(row, column, at);
+                        let place = layout.springs.place(block, at);
                         if self.entries[place] == 0 && (is_near & self.stiffness[place].simd_gt(0.0)).any_true() {
                             self.track(block, at, place);
                         }
@@ -128,7 +127,7 @@ impl<'a, S: Simd> Softening<'a, S> {
                 let (spring, leads_forward) = layout.spring_of_bond[index];
                 let slot = layout.slots.slot_of_particle[if leads_forward { i } else { j }] as usize;
                 let (block, lane) = (slot / S::f32s::LEN, slot % S::f32s::LEN);
-                let place = layout.springs.place_from(layout.first_places[block] as usize, spring);
+                let place = layout.springs.place(block, spring);
                 if self.entries[place] == 0 {
                     self.track(block, spring, place);
                 }

@@ -4,11 +4,14 @@
 //! particle gathers its own force. It reads the stiffness of a bond that leads backwards from that bond's other end.
 
 use crate::backend::cpu::default_stencil::unrolled;
-use crate::backend::cpu::simd::load;
+use crate::backend::cpu::simd::{load, prefetch, window};
 use crate::backend::cpu::slots::Slots;
 use crate::body::Offset;
 use crate::mechanics::Model;
 use fearless_simd::prelude::*;
+
+/// How far ahead the stiffnesses are asked for.
+const PREFETCH_BYTES: usize = 4096;
 
 /// A bond of the half of the stencil that leads forward in memory.
 #[derive(Clone, Copy)]
@@ -21,19 +24,15 @@ pub struct Spring {
     /// That dot product times this is the stretch.
     pub stretch_factor: f32,
     pub slot_step: usize,
-    /// From the slot of a particle's own stiffness to that of the bond which ends at it.
-    stiffness_step: isize,
 }
 
-/// The springs of one level. Stiffnesses are stored row by row, and within a row spring by spring.
+/// The springs of one level. Stiffnesses are stored block by block, so a sweep reads them in order.
 pub struct Springs<S: Simd> {
     simd: S,
     pub half: Vec<Spring>,
     /// Each stiffness, for moduli that sum to 1.
     pub unit_stiffness: Vec<S::f32s>,
-    /// Blocks in one spring's part of a row. Its last lanes are zero, so a read that runs over either end finds no bond.
-    stride: usize,
-    /// Blocks of zeros before the first row and after the last.
+    /// The blocks, with no bonds, that lie before the first and after the last.
     margin: usize,
     is_default: bool,
 }
@@ -71,13 +70,10 @@ const fn shortest_along([i, j, k]: Offset) -> [f32; 3] {
 
 impl<S: Simd> Springs<S> {
     pub fn new(simd: S, model: &Model, slots: &Slots) -> Self {
-        let width = S::f32s::LEN;
         let offsets = model.system.stencil.offsets.iter().map(|offset| slots.reordered(offset)).enumerate();
         let mut forward: Vec<(usize, Offset)> = offsets.filter(|bond| is_forward(bond.1)).collect();
         forward.sort_by_key(|&(_, [i, j, k])| (k, j, i));
         let reach = forward.iter().map(|bond| bond.1[0]).fold(0, i64::max) as usize;
-        let stride = (slots.counts[0] + reach).div_ceil(width);
-        let row_blocks = stride * forward.len();
         let spring = |&(index, offset): &(usize, Offset)| {
             let along = shortest_along(offset);
             let length = along.iter().map(|part| f64::from(part * part)).sum::<f64>().sqrt();
@@ -86,21 +82,18 @@ impl<S: Simd> Springs<S> {
                 along,
                 stretch_factor: (length * model.directions[index].1).recip() as f32,
                 slot_step: slots.step(offset) as usize,
-                stiffness_step: -(offset[0] as isize) - slots.row_step(offset) * (row_blocks * width) as isize,
             }
         };
         let half: Vec<Spring> = forward.iter().map(spring).collect();
-        let margin = half.iter().map(|spring| spring.stiffness_step.unsigned_abs() / width + 2).max().unwrap_or(0);
-        let rows = slots.counts[1] * slots.counts[2];
+        let margin = slots.margin;
         let mut springs = Self {
             simd,
-            unit_stiffness: vec![S::f32s::splat(simd, 0.0); margin + rows * row_blocks + 2],
+            unit_stiffness: vec![S::f32s::splat(simd, 0.0); (slots.blocks() + 2 * margin) * half.len()],
             is_default: forward.len() == place_in_default_half([3, 3, 3 * (slots.dimension as i64 - 2)])
                 && forward.iter().all(|bond| is_in_default_half(bond.1))
                 // In a body thinner than the horizon, a bond that leads forward in space may lead backward in memory.
                 && slots.counts[..slots.dimension - 1].iter().all(|&count| count > reach),
             half,
-            stride,
             margin,
         };
         springs.fill(model, slots);
@@ -116,37 +109,33 @@ impl<S: Simd> Springs<S> {
         let units: Vec<f64> = self.half.iter().map(unit).collect();
         for (particle, &slot) in slots.slot_of_particle.iter().enumerate() {
             let (block, lane) = (slot as usize / S::f32s::LEN, slot as usize % S::f32s::LEN);
-            let (first, weights) = (self.place(slots, block, 0), &model.system.family(particle).weights);
+            let (first, weights) = (self.place(block, 0), &model.system.family(particle).weights);
             for (at, (spring, unit)) in self.half.iter().zip(&units).enumerate() {
-                self.unit_stiffness[first + at * self.stride][lane] = (unit * weights[spring.index]) as f32;
+                self.unit_stiffness[first + at][lane] = (unit * weights[spring.index]) as f32;
             }
         }
     }
 
     /// Where the stiffnesses of a block's bonds at one of the `half` offsets lie.
     #[inline(always)]
-    pub fn place(&self, slots: &Slots, block: usize, spring: usize) -> usize {
-        self.place_in_row(block / slots.columns, block % slots.columns, spring)
+    pub fn place(&self, block: usize, spring: usize) -> usize {
+        (self.margin + block) * self.half.len() + spring
     }
 
-    /// The same, given the place of the block's first spring.
-    #[inline(always)]
-    pub fn place_from(&self, first: usize, spring: usize) -> usize {
-        first + spring * self.stride
-    }
-
-    #[inline(always)]
-    pub fn place_in_row(&self, row: usize, column: usize, spring: usize) -> usize {
-        self.margin + (row * self.half.len() + spring) * self.stride + column
-    }
-
-    /// The forces on all particles. The vectors hold one plane for each axis, from block `first` on.
-    pub fn sweep(&self, slots: &Slots, stiffness: &[S::f32s], first: usize, u: &[S::f32s], forces: &mut [S::f32s]) {
+    /// The forces on the blocks from `first` on, in one plane for each axis. `u` holds whole planes between two margins.
+    pub fn sweep(
+        &self,
+        slots: &Slots,
+        stiffness: &[S::f32s],
+        u: &[S::f32s],
+        first: usize,
+        forces: &mut [&mut [S::f32s]],
+    ) {
         self.simd.vectorize(
             #[inline(always)]
             || match slots.dimension {
-                2 => self.sweep_as::<2>(slots, stiffness, first, u, forces),
-                _ => self.sweep_as::<3>(slots, stiffness, first, u, forces),
+                2 => self.sweep_as::<2>(slots, stiffness, u, first, forces),
+                _ => self.sweep_as::<3>(slots, stiffness, u, first, forces),
             },
         );
     }
@@ -156,28 +145,25 @@ impl<S: Simd> Springs<S> {
         &self,
         slots: &Slots,
         stiffness: &[S::f32s],
-        first: usize,
         u: &[S::f32s],
-        forces: &mut [S::f32s],
+        first: usize,
+        forces: &mut [&mut [S::f32s]],
     ) {
-        let (blocks, columns) = (slots.blocks(), slots.columns);
-        for row in 0..blocks / columns {
-            for column in 0..columns {
-                let places: [usize; D] = std::array::from_fn(|axis| first + axis * blocks + row * columns + column);
-                let mut block = Block::<S, D> {
-                    u,
-                    stiffness,
-                    places,
-                    own: std::array::from_fn(|axis| u[places[axis]]),
-                    force: [S::f32s::splat(self.simd, 0.0); D],
-                };
-                let stiffness_place = self.place_in_row(row, column, 0);
-                if self.is_default {
-                    block.gather_default_stencil(self, slots, stiffness_place);
-                } else {
-                    block.gather_any_stencil(self, stiffness_place);
-                }
-                (0..D).for_each(|axis| forces[places[axis]] = block.force[axis]);
+        let (blocks, margin, columns, rows) = (slots.blocks(), slots.margin, slots.columns, slots.counts[1]);
+        let zero = S::f32s::splat(self.simd, 0.0);
+        for at in 0..forces[0].len() {
+            let mut block = Block::<S, D> { u, stiffness, places: [0; D], own: [zero; D], force: [zero; D] };
+            for axis in 0..D {
+                block.places[axis] = margin + axis * blocks + first + at;
+                block.own[axis] = u[block.places[axis]];
+            }
+            if self.is_default {
+                block.gather_default_stencil(columns, rows);
+            } else {
+                block.gather_any_stencil(&self.half);
+            }
+            for axis in 0..D {
+                forces[axis][at] = block.force[axis];
             }
         }
     }
@@ -227,57 +213,63 @@ impl<S: Simd, const D: usize> Block<'_, S, D> {
     }
 
     #[inline(always)]
-    fn gather_any_stencil(&mut self, springs: &Springs<S>, first_stiffness: usize) {
+    fn gather_any_stencil(&mut self, half: &[Spring]) {
         let width = S::f32s::LEN;
-        for (at, spring) in springs.half.iter().enumerate() {
+        for (at, spring) in half.iter().enumerate() {
             let mut far = [self.own; 2];
             for axis in 0..D {
                 far[0][axis] = load::<S>(self.u, (self.places[axis] * width).wrapping_add(spring.slot_step));
                 far[1][axis] = load::<S>(self.u, (self.places[axis] * width).wrapping_sub(spring.slot_step));
             }
-            let place = first_stiffness + at * springs.stride;
-            let behind = load::<S>(self.stiffness, (place * width).wrapping_add_signed(spring.stiffness_step));
-            self.pull::<false>(spring.along, far, [self.stiffness[place], behind]);
+            let stiffness = |block: usize| self.stiffness[block * half.len() + at];
+            let start = (self.places[0] * width).wrapping_sub(spring.slot_step);
+            let behind = window::<S>(stiffness(start / width), stiffness(start / width + 1), start % width);
+            self.pull::<false>(spring.along, far, [stiffness(self.places[0]), behind]);
         }
     }
 
+    /// The springs of the default stencil.
+    const SPRINGS: usize = place_in_default_half([3, 3, 3 * (D as i64 - 2)]);
+
     /// The same, written out for the default stencil. The bonds that end in one row share their bounds checks.
     #[inline(always)]
-    fn gather_default_stencil(&mut self, springs: &Springs<S>, slots: &Slots, first_stiffness: usize) {
+    fn gather_default_stencil(&mut self, columns: usize, rows: usize) {
+        for at in (0..Self::SPRINGS).step_by(64 / size_of::<S::f32s>()) {
+            prefetch(self.stiffness, self.places[0] * Self::SPRINGS + PREFETCH_BYTES / size_of::<S::f32s>() + at);
+        }
         unrolled!(K in [0 1 2 3] {
             unrolled!(ROW in [0 1 2 3 4 5 6] {
-                self.gather_row::<ROW, K>(springs, slots, first_stiffness);
+                self.gather_row::<ROW, K>(columns, rows);
             });
         });
     }
 
     /// The bonds that end `ROW - 3` rows and `K` layers further on, and their opposites.
     #[inline(always)]
-    fn gather_row<const ROW: usize, const K: usize>(
-        &mut self,
-        springs: &Springs<S>,
-        slots: &Slots,
-        first_stiffness: usize,
-    ) {
+    fn gather_row<const ROW: usize, const K: usize>(&mut self, columns: usize, rows_in_layer: usize) {
         if const { (D == 3 || K == 0) && (is_in_default_half(offset(3, ROW, K)) || ROW == 3 && K == 0) } {
             let width = S::f32s::LEN;
-            let row_step = slots.row_step(offset(3, ROW, K)) as usize;
-            let mut rows = [[&self.u[..3]; D]; 2];
+            let step = (ROW + K * rows_in_layer - 3) * columns;
+            // Each of these holds three blocks, with the one in the same column in the middle.
+            let mut rows = [[self.u; D]; 2];
             for axis in 0..D {
-                rows[0][axis] = &self.u[self.places[axis] + row_step * slots.columns - 1..][..3];
-                rows[1][axis] = &self.u[self.places[axis] - row_step * slots.columns - 1..][..3];
+                rows[0][axis] = &self.u[self.places[axis] + step - 1..][..3];
+                rows[1][axis] = &self.u[self.places[axis] - step - 1..][..3];
             }
-            let rows_back = row_step * springs.half.len() * springs.stride;
+            let behind = &self.stiffness[(self.places[0] - step - 1) * Self::SPRINGS..][..3 * Self::SPRINGS];
+            let own = &self.stiffness[self.places[0] * Self::SPRINGS..][..Self::SPRINGS];
             unrolled!(LANE in [0 1 2 3 4 5 6] {
                 if const { is_in_default_half(offset(LANE, ROW, K)) } {
+                    let start = width + 3 - LANE;
                     let mut far = [self.own; 2];
                     for axis in 0..D {
                         far[0][axis] = load::<S>(rows[0][axis], width + LANE - 3);
-                        far[1][axis] = load::<S>(rows[1][axis], width + 3 - LANE);
+                        far[1][axis] = load::<S>(rows[1][axis], start);
                     }
-                    let place = first_stiffness + const { place_in_default_half(offset(LANE, ROW, K)) } * springs.stride;
-                    let behind = load::<S>(self.stiffness, (place - rows_back) * width + 3 - LANE);
-                    self.pull::<true>(const { shortest_along(offset(LANE, ROW, K)) }, far, [self.stiffness[place], behind]);
+                    let spring = const { place_in_default_half(offset(LANE, ROW, K)) };
+                    let place = start / width * Self::SPRINGS + spring;
+                    let behind = window::<S>(behind[place], behind[place + Self::SPRINGS], start % width);
+                    self.pull::<true>(const { shortest_along(offset(LANE, ROW, K)) }, far, [own[spring], behind]);
                 }
             });
         }

@@ -3,6 +3,7 @@
 //! A hat is a product of one factor along each axis. So a tile, which is one column of blocks over the rows of one coarse
 //! cell, is first summed over its rows, and only then along its lanes.
 
+use crate::backend::cpu::simd::prefetch;
 use crate::backend::cpu::slots::Slots;
 use crate::grid::Point;
 use crate::mechanics::statics::{Hats, Preconditioner};
@@ -141,11 +142,15 @@ impl<'a, S: Simd> Transfer<'a, S> {
     #[inline(always)]
     fn restrict<const D: usize, const C: usize>(&self, slots: &Slots, forces: &[S::f32s], coarse: &mut [f64]) {
         let blocks = self.carried.len();
+        let ahead = self.preconditioner.hats.side * slots.columns;
         for tile in &self.tiles {
             let mut sums = [[S::f32s::splat(self.simd, 0.0); C]; D];
             for &(first_block, factors) in &self.rows[tile.rows.clone()] {
                 let block = first_block + tile.column;
+                // The processor's own prefetcher does not follow a tile.
+                prefetch(&self.carried, block + ahead);
                 for axis in 0..D {
+                    prefetch(forces, axis * blocks + block + ahead);
                     let force = forces[axis * blocks + block] * self.carried[block];
                     for corner in 0..C {
                         sums[axis][corner] = force.mul_add(factors[corner], sums[axis][corner]);
@@ -172,6 +177,7 @@ impl<'a, S: Simd> Transfer<'a, S> {
         motion: &mut [S::f32s],
     ) {
         let blocks = self.carried.len();
+        let ahead = self.preconditioner.hats.side * slots.columns;
         for tile in &self.tiles {
             let mut edges = [[S::f32s::splat(self.simd, 0.0); C]; D];
             for segment in &self.segments[tile.segments.clone()] {
@@ -184,7 +190,11 @@ impl<'a, S: Simd> Transfer<'a, S> {
             }
             for &(first_block, factors) in &self.rows[tile.rows.clone()] {
                 let block = first_block + tile.column;
+                prefetch(&self.carried, block + ahead);
+                prefetch(&self.flexibilities, block + ahead);
                 for axis in 0..D {
+                    prefetch(forces, axis * blocks + block + ahead);
+                    prefetch(motion, axis * blocks + block + ahead);
                     let mut smooth = edges[axis][0] * factors[0];
                     for corner in 1..C {
                         smooth = edges[axis][corner].mul_add(factors[corner], smooth);
