@@ -1,4 +1,5 @@
-//! Bond updates a second on each back end, beside one rank of LAMMPS, in interleaved rounds: `cargo bench`.
+//! `cargo bench` measures bond updates a second on each back end, beside one rank of LAMMPS, in interleaved rounds. It
+//! then times the static solver beside the explicit one.
 //!
 //! It needs `lmp` (Debian: `lammps`). Words after `--` keep only the cases whose names hold one of them.
 
@@ -8,14 +9,25 @@ use std::process::Command;
 const ROUNDS: usize = 5;
 
 /// A name, and the arguments of `perimc bench`. Each row that it prints is a case.
-const CASES: [(&str, &str); 7] = [
+const CASES: [(&str, &str); 10] = [
     ("level 2", "--backend cpu --threads 1 --level 2 --samples 6"),
-    ("level 2", "configs/quickstart.json --backend cpu --threads 2 --level 2 --samples 12"),
+    ("level 2", "configs/paper_notched.json --backend cpu --threads 2 --level 2 --samples 12"),
     ("level 1", "--backend reference --level 1"),
     ("level 2", "configs/paper_notched.json --backend gpu --level 2 --samples 6"),
     ("level 4", "configs/paper_notched.json --backend cpu --threads 1 --level 4 --samples 1"),
     ("level 4", "configs/paper_notched.json --backend cpu --threads 2 --level 4 --samples 1"),
+    ("cohesive, explicit", "benches/cohesive_explicit.json --backend cpu --threads 1 --level 2 --samples 4"),
+    ("cohesive, static", "configs/quickstart.json --backend cpu --threads 1 --level 2 --samples 40"),
+    ("exponential, static", "benches/exponential_static.json --backend cpu --threads 1 --level 2 --samples 40"),
     ("3D", "configs/beam_3d.json --backend cpu --threads 1 --level 1 --samples 1"),
+];
+
+/// A name, a command that is timed whole under each solver, and how many seeds it takes.
+const RACES: [(&str, &str, u64); 4] = [
+    ("solvers: one level-4 sample", "simulate configs/paper_notched.json --level 4 --sample 0", 1),
+    ("solvers: the 3D beam on level 2", "simulate configs/beam_3d.json --level 2 --sample 0", 1),
+    ("solvers: the notched study", "run configs/paper_notched.json --set estimator.sampling_tolerance=10N", 3),
+    ("solvers: the unnotched study", "run configs/paper_unnotched.json --set estimator.sampling_tolerance=50N", 3),
 ];
 
 fn output(program: &str, arguments: &str) -> Result<String, String> {
@@ -38,6 +50,20 @@ fn lammps() -> Result<f64, String> {
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
+}
+
+/// The seconds that a command takes under the explicit solver and under the static one.
+fn race(command: &str, seed: u64) -> Result<[f64; 2], Box<dyn std::error::Error>> {
+    let mut seconds = [0.0; 2];
+    for (seconds, solver) in seconds.iter_mut().zip(["explicit", "static"]) {
+        let folder = tempfile::tempdir()?;
+        let frames = if command.starts_with("simulate") { " --frames 0" } else { "" };
+        let flags = format!("--backend cpu --threads 2 --set loading.solver={solver} --seed {seed}{frames}");
+        let started = std::time::Instant::now();
+        output(env!("CARGO_BIN_EXE_perimc"), &format!("{command} {flags} --out {}", folder.path().display()))?;
+        *seconds = started.elapsed().as_secs_f64();
+    }
+    Ok(seconds)
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -73,6 +99,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             of(|pair| pair[1] / 1e6),
             of(|pair| pair[0] / pair[1])
         );
+    }
+    println!("\n explicit  static   ratio  case (seconds on two threads; medians over the seeds)");
+    for (name, command, seeds) in RACES.into_iter().filter(|race| wanted(&&(race.0, ""))) {
+        let pairs = (1..=seeds).map(|seed| race(command, seed)).collect::<Result<Vec<_>, _>>()?;
+        let of = |value: fn(&[f64; 2]) -> f64| median(pairs.iter().map(value).collect());
+        println!("{:9.1} {:7.1} {:7.1}  {name}", of(|pair| pair[0]), of(|pair| pair[1]), of(|pair| pair[0] / pair[1]));
     }
     Ok(())
 }

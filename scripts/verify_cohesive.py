@@ -30,12 +30,11 @@ COHESIVE_CRACK = {
 }
 
 
-def perimc(command: str, config: Json, *flags: str, mesh: str = "") -> Json:
+def perimc(command: str, config: Json, *flags: str) -> Json:
     """Runs a config under the cohesive law, in a folder of its own."""
     config = {"material": CONCRETE, **config, "model": {"law": "cohesive", **config["model"]}}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.json").write_text(json.dumps(config))
-        Path(folder, "bar.msh").write_text(mesh)
         done = subprocess.run([PROGRAM, command, "case.json", "--json", *flags], cwd=folder, capture_output=True)
     if done.returncode != 0:
         sys.exit(done.stderr.decode())
@@ -56,15 +55,19 @@ def beam(depth: float, notch: float, span: float = 2.5) -> Json:
     return {"type": "three_point_bend", "thickness": THICKNESS, **sizes}
 
 
-def pull(name: str, config: Json, level: int, gauge_length: float, area: float, mesh: str = "") -> None:
+def pull(name: str, config: Json, level: int, gauge_length: float, area: float) -> None:
     """Pulls a bar apart. Its modulus is the load over the gauge's strain while it is still elastic."""
     config = {**config, "loading": {**config.get("loading", {}), "stop_load": 0.005}}
-    result = perimc("simulate", config, "--level", str(level), mesh=mesh)
-    strong = {**config, "regions": [], "material": {**CONCRETE, "tensile_strength": STRENGTH, "fracture_energy": 1}}
+    result = perimc("simulate", config, "--level", str(level))
+    strong = {**config, "material": {**CONCRETE, "tensile_strength": STRENGTH, "fracture_energy": 1}}
     strong["loading"] = {key: value for key, value in config["loading"].items() if key != "stop_load"}
-    elastic = perimc("simulate", strong, "--level", str(level), mesh=mesh)
+    elastic = perimc("simulate", strong, "--level", str(level))
     modulus = elastic["peak_load"] / area * gauge_length / elastic["gauges"]["elongation"]
-    errors = off(modulus, MODULUS), off(result["peak_load"], STRENGTH * area), off(result["work"], FRACTURE_ENERGY * area)
+    errors = (
+        off(modulus, MODULUS),
+        off(result["peak_load"], STRENGTH * area),
+        off(result["work"], FRACTURE_ENERGY * area),
+    )
     row(name, level, *errors)
 
 
@@ -81,33 +84,32 @@ def bars() -> None:
             pull(f"Bar, {analysis}", config, level, 0.06, 0.05 * THICKNESS)
 
 
+def turned_bar(degrees: float) -> Json:
+    """A bar of 150 by 50 mm in unbreakable grips, which may slide sideways."""
+    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+
+    def at(along: float, across: float) -> list[float]:
+        return [along * cosine - across * sine, along * sine + across * cosine]
+
+    def part(start: float, end: float, margin: float = 0.01) -> Json:
+        corners = [at(start, -margin), at(end, -margin), at(end, 0.05 + margin), at(start, 0.05 + margin)]
+        return {"type": "polygon", "points": corners}
+
+    ends = [(part(0.135, 0.16), 1), (part(-0.01, 0.015), -1)]
+    grips = [{"type": "displacement", "region": end, "direction": at(sign, 0), "driven": True} for end, sign in ends]
+    return {
+        "specimen": {"type": "custom", "thickness": THICKNESS, "shape": part(0, 0.15, margin=0)},
+        "regions": [{"shape": shape, "unbreakable": True} for shape in (part(-0.01, 0.04), part(0.11, 0.16))],
+        "gauges": [{"name": "elongation", "from": at(0.03, 0.025), "to": at(0.12, 0.025)}],
+        "model": {"spacing": 0.005},
+        "loading": {"loads": grips},
+    }
+
+
 def turned_bars() -> None:
-    length, depth = 0.15, 0.05
     for degrees in (15, 30, 45):
-        cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-
-        def at(along: float, across: float, cosine: float = cosine, sine: float = sine) -> list[float]:
-            return [along * cosine - across * sine, along * sine + across * cosine]
-
-        corners = [at(0, 0), at(length, 0), at(length, depth), at(0, depth)]
-        nodes = "".join(f"{tag} {x} {y} 0\n" for tag, (x, y) in enumerate(corners, 1))
-        mesh = (
-            '$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n2\n1 1 "near"\n1 2 "far"\n$EndPhysicalNames\n'
-            f"$Nodes\n4\n{nodes}$EndNodes\n"
-            "$Elements\n3\n1 1 2 1 1 4 1\n2 1 2 2 2 2 3\n3 3 2 3 3 1 2 3 4\n$EndElements\n"
-        )
-        grips = [
-            {"type": "displacement", "region": {"type": "group", "name": name}, "direction": at(sign, 0), "driven": True}
-            for name, sign in [("far", 1), ("near", -1)]
-        ]
         for level in (1, 2):
-            config = {
-                "specimen": {"type": "custom", "thickness": THICKNESS, "shape": {"type": "mesh", "file": "bar.msh", "unit": "m"}},
-                "gauges": [{"name": "elongation", "from": at(0.015, 0.025), "to": at(0.135, 0.025)}],
-                "model": {"spacing": 0.005},
-                "loading": {"loads": grips},
-            }
-            pull(f"Bar turned {degrees} degrees", config, level, 0.12, depth * THICKNESS, mesh)
+            pull(f"Bar turned {degrees} degrees", turned_bar(degrees), level, 0.09, 0.05 * THICKNESS)
 
 
 def twelve_beams() -> None:
@@ -125,7 +127,12 @@ def twelve_beams() -> None:
 def solid_beam() -> None:
     for level in (1, 2):
         peaks = [
-            perimc("simulate", {"specimen": beam(0.1, 0.5), "model": {"analysis": analysis, "spacing": 0.01}}, "--level", str(level))
+            perimc(
+                "simulate",
+                {"specimen": beam(0.1, 0.5), "model": {"analysis": analysis, "spacing": 0.01}},
+                "--level",
+                str(level),
+            )
             for analysis in ("plane_stress", "plane_strain", "3d")
         ]
         row("Half-notched beam", level, *(f"{peak['peak_load']:.0f} N" for peak in peaks))
@@ -143,7 +150,9 @@ def deep_beams() -> None:
         row(f"{multiple} characteristic lengths deep", particles, off(peak, linear))
 
 
-def squeezed(shape: Json, x: float, height: float, width: float, spacing: float, analysis: str = "plane_stress") -> Json:
+def squeezed(
+    shape: Json, x: float, height: float, width: float, spacing: float, analysis: str = "plane_stress"
+) -> Json:
     plates = [
         {"type": "bearing", "at": [x, y], "direction": [0, -1 if y else 1], "width": width, "driven": y > 0}
         for y in (height, 0)
@@ -157,7 +166,13 @@ def splitting_disc() -> None:
     for level in (0, 1, 2):
         result = perimc("simulate", config, "--level", str(level))
         expected = math.pi * 0.15 * 0.1 * STRENGTH / 2
-        row("Disc", level, off(result["first_crack_load"], expected), off(result["peak_load"], expected), result["failure_mode"])
+        row(
+            "Disc",
+            level,
+            off(result["first_crack_load"], expected),
+            off(result["peak_load"], expected),
+            result["failure_mode"],
+        )
 
 
 def prism() -> None:
@@ -170,12 +185,23 @@ def prism() -> None:
 def random_beam() -> None:
     field = {"marginal": {"type": "weibull", "shape": 6}, "covariance": {"type": "matern", "length": 0.05}}
     estimator = {"sampling_tolerance": "0.3 %", "bias_tolerance": "1 %", "min_level": 3, "max_level": 3}
-    result = perimc("run", {"specimen": beam(0.1, 0), "model": {"spacing": 0.01}, "field": field, "estimator": estimator})
+    result = perimc(
+        "run", {"specimen": beam(0.1, 0), "model": {"spacing": 0.01}, "field": field, "estimator": estimator}
+    )
     corrections = (f"{level['mean_y']:.0f} ± {level['error_y']:.0f} N" for level in result["levels"])
     row("Random beam", *corrections, f"converged: {result['converged']}")
 
 
-CHECKS: list[Callable[[], None]] = [bars, turned_bars, twelve_beams, solid_beam, deep_beams, splitting_disc, prism, random_beam]
+CHECKS: list[Callable[[], None]] = [
+    bars,
+    turned_bars,
+    twelve_beams,
+    solid_beam,
+    deep_beams,
+    splitting_disc,
+    prism,
+    random_beam,
+]
 
 if __name__ == "__main__":
     for check in CHECKS:

@@ -1,4 +1,4 @@
-//! What the unit tests share: seeds, the paper's beam, and a fuzzer for the parsers.
+//! The unit tests share these: seeds, the paper's beam, and a fuzzer for the parsers.
 
 use crate::body::Geometry;
 use crate::config::Config;
@@ -9,7 +9,7 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use std::time::{Duration, Instant};
 
-pub const BEAM: &str = include_str!("../configs/quickstart.json");
+pub const BEAM: &str = include_str!("../tests/cases/released_quickstart.json");
 
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     proptest::test_runner::Config {

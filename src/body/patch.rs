@@ -134,9 +134,16 @@ impl Body {
         };
         let Some(advance) = members.iter().filter_map(gap).reduce(f64::min) else { return Ok(Patch::default()) };
         let distance = |particle: usize, advance: f64| (lever(particle) - advance * direction.xy()).norm();
-        // A pin may fit its hole and still not fit between the particles of the hole's wall. It then presses as a bearing
-        // does, on the sixth of the wall that lies ahead of it.
-        if members.iter().any(|&particle| distance(particle, advance) < reach * (1.0 - 1e-9)) {
+        let has_wall_behind = |side: f64| {
+            let is_behind = |&particle: &usize| {
+                lever(particle).dot(&direction.xy()) < 0.0 && side * lever(particle).perp(&direction.xy()) > 0.0
+            };
+            members.iter().any(is_behind)
+        };
+        let is_overlapped = |&particle: &usize| distance(particle, advance) < reach * (1.0 - 1e-9);
+        // A pin that all but fills its hole would wedge between the particles of the wall. So it presses as a bearing does,
+        // on the sixth of the wall that lies ahead of it.
+        if has_wall_behind(1.0) && has_wall_behind(-1.0) || members.iter().any(is_overlapped) {
             let overlap = members.iter().map(|&particle| radius - distance(particle, 0.0)).fold(0.0, f64::max);
             return Ok(Patch { centre: start, overlap, is_pin: true, ..self.bearing(at, direction, radius)? });
         }

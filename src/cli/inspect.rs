@@ -1,4 +1,4 @@
-//! `check`, `field`, `devices` and `init`: the commands that run no study.
+//! `check`, `field`, `devices` and `init` are the commands that run no study.
 
 use super::arguments::{Field, Output, Solver, Source};
 use super::progress::say;
@@ -11,6 +11,7 @@ use crate::cluster::Engine;
 use crate::config::units::{FRACTURE_ENERGY, LENGTH, SPEED, STRESS, TIME};
 use crate::error::{Result, refuse};
 use crate::problem::Problem;
+use crate::problem::forecast;
 use crate::report::picture::{Picture, Shading};
 use crate::report::{self, tables, text_summary};
 use crate::store::{Key, Variant};
@@ -32,6 +33,10 @@ fn truncation(problem: &Problem) -> Result<Option<[String; 2]>> {
     Ok(problem.field()?.truncation().map(describe))
 }
 
+fn duration(seconds: f64) -> String {
+    if seconds < 90.0 { format!("{} s", figures(seconds, 2)) } else { format!("{} min", figures(seconds / 60.0, 2)) }
+}
+
 pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer> {
     let problem = source.problem(&[])?;
     let (config, random) = (&problem.config, problem.config.spec.field.is_some());
@@ -42,6 +47,8 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
     let warnings = problem.warnings((0..=finest).filter(built), random)?;
     warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
 
+    problem.speed_hint().into_iter().for_each(say);
+    let rate = forecast::rate(&problem)?;
     let (mut levels, mut table) = (Vec::new(), Vec::new());
     for level in 0..=finest {
         let (grid, cost, memory) =
@@ -51,8 +58,19 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
             model.as_ref().map(|built| built.model.body.particles()),
             model.as_ref().map(|built| built.model.body.bonds),
         ];
-        let time_step = model.map(|built| Problem::sample(&built.model, &(None, drive), 0).schedule.time_step);
-        levels.push(json!({ "level": level, "spacing": grid.spacing, "particles": particles, "bonds": bonds, "time_step": time_step, "cost": cost, "memory": memory }));
+        let time_step = model
+            .filter(|_| drive.load_steps.is_none())
+            .map(|built| Problem::sample(&built.model, &(None, drive), 0).schedule.time_step);
+        levels.push(json!({
+            "level": level,
+            "spacing": grid.spacing,
+            "particles": particles,
+            "bonds": bonds,
+            "time_step": time_step,
+            "cost": cost,
+            "memory": memory,
+            "seconds": cost / rate,
+        }));
         let [particles, bonds] = [particles, bonds].map(|count| count.map_or("-".into(), |count| count.to_string()));
         let time_step = time_step.map_or("-".into(), |step| TIME.show(step, 3));
         table.push([
@@ -62,11 +80,12 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
             bonds,
             time_step,
             format!("{cost:.1e}"),
+            duration(cost / rate),
             format!("{} MB", figures(memory / 1e6, 2)),
         ]);
     }
     let table = text_summary::Table::new(
-        ["level", "spacing", "particles", "bonds", "time step", "bond updates", "memory"],
+        ["level", "spacing", "particles", "bonds", "time step", "bond updates", "time", "memory"],
         table,
     );
 
@@ -85,15 +104,21 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
             FRACTURE_ENERGY.show(mean.toughness, 4)
         ),
     ]];
-    rows.extend((drive.speed > 0.0).then(|| {
+    rows.extend(
+        drive
+            .load_steps
+            .map(|steps| ["loading".into(), format!("static, in steps of about {}", LENGTH.show(steps.length, 2))]),
+    );
+    rows.extend((drive.speed > 0.0 && drive.load_steps.is_none()).then(|| {
         ["loading".into(), format!("{}, reached over {}", SPEED.show(drive.speed, 3), TIME.show(drive.ramp_time, 3))]
     }));
-    rows.push(["load window".into(), TIME.show(drive.window, 3)]);
+    rows.extend(drive.load_steps.is_none().then(|| ["load window".into(), TIME.show(drive.window, 3)]));
     rows.extend(if random { truncation(&problem)? } else { None });
-    rows.extend(warmup.map(|cost| {
+    let warmup_seconds = warmup.map(|cost| cost / rate / rayon::current_num_threads() as f64);
+    rows.extend(warmup.zip(warmup_seconds).map(|(cost, seconds)| {
         [
             "warm-up".into(),
-            format!("about {cost:.1e} bond updates; `perimc bench` shows how many this machine does in a second"),
+            format!("about {cost:.1e} bond updates, or {} here. A tight tolerance takes more", duration(seconds)),
         ]
     }));
     match report::write(
@@ -118,6 +143,8 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
         "loading": { "speed": drive.speed, "ramp_time": drive.ramp_time, "window": drive.window },
         "levels": levels,
         "warmup_cost": warmup,
+        "warmup_seconds": warmup_seconds,
+        "solver": config.spec.solver(),
         "backend": engine.0.name(),
         "warnings": warnings,
     });
@@ -201,7 +228,14 @@ pub fn devices() -> Answer {
     }));
     rows.extend(adapters.is_empty().then(|| ["adapters".into(), NO_ADAPTER.into()]));
     rows.push(["auto".into(), format!("takes {auto}")]);
-    let describe = |adapter: &Adapter| json!({ "name": adapter.name(), "api": adapter.api(), "software": adapter.is_software(), "binding_limit": adapter.binding_limit() });
+    let describe = |adapter: &Adapter| {
+        json!({
+            "name": adapter.name(),
+            "api": adapter.api(),
+            "software": adapter.is_software(),
+            "binding_limit": adapter.binding_limit(),
+        })
+    };
     let adapters: Vec<_> = adapters.iter().map(describe).collect();
     Answer {
         text: text_summary::listing(&rows),

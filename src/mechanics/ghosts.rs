@@ -39,6 +39,7 @@ pub struct Ghost {
     pub drives: Vec<(usize, Point)>,
     /// It lies behind a plane of symmetry, where a crack belongs by half to the other side. At a grip it does not.
     pub symmetric: bool,
+    pub slanted: bool,
 }
 
 /// A bond from a particle to a ghost.
@@ -104,7 +105,15 @@ pub fn find(body: &Body, constants: &Constants, surface: &Surface, holds: &[Hold
 impl Ghost {
     fn new(body: &Body, cell: [i64; 3], at: Point, mirrors: &[&LoadedFace], holds: &[Hold]) -> Option<Self> {
         let (image, sources) = interpolation(body, at)?;
-        let mut ghost = Self { cell, image, sources, reflection: Matrix3::identity(), drives: vec![], symmetric: true };
+        let mut ghost = Self {
+            cell,
+            image,
+            sources,
+            reflection: Matrix3::identity(),
+            drives: vec![],
+            symmetric: true,
+            slanted: false,
+        };
         // Each mirror acts on the image in the next. Their order is fixed, so that all bonds agree on a corner's ghost.
         let mut mirrors = mirrors.to_vec();
         mirrors.sort_by_key(|mirror| &mirror.loads);
@@ -155,6 +164,7 @@ impl Ghost {
             .into_iter()
             .flat_map(|(to, from)| to.1.into_iter().chain(from.1.into_iter().map(|(at, weight)| (at, -weight))));
         self.sources = near_ends.into_iter().chain(slide).collect();
+        self.slanted = true;
         self.reflection = Matrix3::identity();
         for (_, motion) in &mut self.drives {
             let held = motion.normalize();

@@ -144,10 +144,14 @@ impl Model {
         };
         let mut properties: Vec<Properties> = (0..self.body.particles()).map(of).collect();
         for ghost in &self.boundary.ghosts {
-            // A crack along a grip has no other half, so its bonds must take twice the energy. They take their ends' mean.
             let image = properties[ghost.image];
-            properties
-                .push(Properties { toughness: image.toughness * if ghost.symmetric { 1.0 } else { 3.0 }, ..image });
+            properties.push(match (ghost.symmetric, ghost.slanted) {
+                (true, _) => image,
+                // A crack along a grip has no other half, so its bonds take twice the energy: the mean of their ends'.
+                (false, false) => Properties { toughness: 3.0 * image.toughness, ..image },
+                // A slanted grip loads its bonds unevenly by some 10 %, so cracks are left to form just clear of it.
+                (false, true) => image.unbreakable(),
+            });
         }
         properties
     }

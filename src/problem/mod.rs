@@ -3,6 +3,7 @@
 
 mod corrections;
 mod failure;
+pub mod forecast;
 mod loading_rate;
 mod replay;
 mod simulation;

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_perimc");
-pub const BEAM: &str = "configs/quickstart.json";
+/// The paper's law and field on the half-notched beam, with every default. Its digits must never change.
+pub const BEAM: &str = "configs/released_quickstart.json";
 
 /// A study of about a second.
-pub const SMALL: &str = "configs/quickstart.json --set loading.speed=20mm/s --set estimator.min_level=1 \
+pub const SMALL: &str = "configs/released_quickstart.json --set loading.speed=20mm/s --set estimator.min_level=1 \
     --set estimator.max_level=1 --set estimator.sampling_tolerance=30N --set estimator.warmup_samples=20 \
     --set estimator.speed_check_samples=2";
 
@@ -23,6 +24,7 @@ impl Sandbox {
     pub fn new() -> Self {
         let sandbox = Self(tempfile::tempdir().unwrap());
         sandbox.copy("configs", "configs");
+        std::fs::copy(source("tests/cases/released_quickstart.json"), sandbox.path(BEAM)).unwrap();
         sandbox
     }
 

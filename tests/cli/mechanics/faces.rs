@@ -8,7 +8,7 @@ pub fn trials() -> Vec<Trial> {
         a_bar_held_by_its_faces_has_its_modulus_and_strength_in_2d_and_3d,
         a_half_model_gives_half_the_load_of_the_whole,
         a_clamped_cantilever_follows_beam_theory,
-        a_traction_cracks_a_bar_at_its_strength,
+        a_traction_breaks_a_bar_at_its_strength,
         loads_add_up_by_their_component_along_the_first,
         prestress_is_applied_before_the_test,
         a_pin_bears_on_its_hole,
@@ -33,10 +33,14 @@ fn a_bar_held_by_its_faces_is_as_strong_as_one_in_unbreakable_grips() {
 
 fn a_bar_held_by_its_faces_has_its_modulus_and_strength_in_2d_and_3d() {
     for (analysis, level) in [("plane_stress", 0), ("3d", 1)] {
-        let result = simulate(&pulled_bar(), &format!("--set model.analysis={analysis} --level {level}"));
+        let sandbox = Sandbox::new();
+        sandbox.write("case.json", pulled_bar().to_string());
+        let result = sandbox
+            .json(&format!("simulate case.json --set model.analysis={analysis} --level {level} --out out --frames 0"));
+        let elastic = &sandbox.table("out/history.csv")[0];
         let force = STRENGTH * 0.1 * THICKNESS;
         assert_near(&result["peak_load"], force, 0.02);
-        assert_near(&result["displacement_at_peak"], STRENGTH / MODULUS * 0.2, 0.03);
+        assert_near(&(elastic[2] / elastic[1]).into(), MODULUS * 0.1 * THICKNESS / 0.2, 0.02);
         assert_near(&result["reactions"][0]["force"][0], -number(&result["peak_load"]), 0.002);
     }
 }
@@ -64,7 +68,7 @@ fn a_clamped_cantilever_follows_beam_theory() {
         block([length, depth], json!([tip, { "type": "fixed", "region": rectangle([0.0; 2], [0.0, depth]) }]));
     let sandbox = Sandbox::new();
     sandbox.write("case.json", cantilever.to_string());
-    let result = sandbox.json("simulate case.json --level 1 --out out");
+    let result = sandbox.json("simulate case.json --level 2 --out out --frames 0");
     // Timoshenko's beam, with a shear factor of 5/6 and Poisson's ratio 1/3.
     let bending = 4.0 * length.powi(3) / (MODULUS * THICKNESS * depth.powi(3));
     let shear = 1.2 * length * (8.0 / 3.0) / (MODULUS * THICKNESS * depth);
@@ -75,14 +79,17 @@ fn a_clamped_cantilever_follows_beam_theory() {
     assert!((1.2 * cracking..3.0 * cracking).contains(&number(&result["peak_load"])), "{result}");
 }
 
-fn a_traction_cracks_a_bar_at_its_strength() {
-    let mut bar = pulled_bar();
-    let history = json!([[0, 0], ["4 ms", 1]]);
+fn a_traction_breaks_a_bar_at_its_strength() {
     let face = rectangle([0.2, 0.0], [0.2, 0.1]);
-    bar["loading"]["loads"][0] =
-        json!({ "type": "traction", "region": face, "direction": [1, 0], "value": "4 MPa", "history": history });
-    bar["loading"]["duration"] = "4 ms".into();
-    assert_near(&simulate(&bar, "")["first_crack_load"], STRENGTH * 0.1 * THICKNESS, 0.05);
+    for (share, breaks) in [(0.95, false), (1.05, true)] {
+        let history = json!([[0, 0], ["3 ms", 1]]);
+        let mut bar = pulled_bar();
+        bar["loading"]["loads"][0] = json!({ "type": "traction", "region": face, "direction": [1, 0], "value": share * STRENGTH, "history": history });
+        bar["loading"]["duration"] = "5 ms".into();
+        // A broken bar flies off, and takes far more work than a crack does.
+        let work = number(&simulate(&bar, "")["work"]) / (FRACTURE_ENERGY * 0.1 * THICKNESS);
+        assert!(if breaks { work > 10.0 } else { work < 0.5 }, "{share}: {work}");
+    }
 }
 
 fn loads_add_up_by_their_component_along_the_first() {

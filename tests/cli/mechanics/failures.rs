@@ -19,7 +19,7 @@ fn a_run_in_which_nothing_gave_way_has_no_failure_load() {
         ("unbroken_dynamic.json", "nothing cracked"),
         ("two_bodies.json", "nothing cracked"),
         ("traction_ramp.json", "under tractions"),
-        ("unbroken_dynamic.json --set model.spacing=2.5mm --set loading.speed=5mm/s", "had not passed a peak"),
+        ("unbroken_dynamic.json --set model.spacing=2.5mm --set loading.speed=7.5mm/s", "had not passed a peak"),
     ] {
         let result = sandbox.json(&format!("simulate {case}"));
         assert!(result["failed"] == false && result["failure_mode"].is_null() && warns(&result, words), "{result}");
@@ -74,8 +74,9 @@ fn the_preset_beam_runs_at_any_size_and_stiffness() {
     stays_stable(&cases().json("simulate stiff_contact_auto.json"));
     stays_stable(&cases().json(&format!("simulate {BEAM} --set loading.contact_stiffness=1e14")));
     for depth in [0.003, 0.1, 20.0] {
+        let metres = |share: f64| format!("{} m", share * depth);
         for modulus in [1e9, 5e9, 400e9] {
-            let sizes = json!({ "type": "three_point_bend", "length": 3.6 * depth, "depth": depth, "thickness": 0.1 * depth, "span": 3.0 * depth });
+            let sizes = json!({ "type": "three_point_bend", "length": metres(3.6), "depth": metres(1.0), "thickness": metres(0.1), "span": metres(3.0) });
             let material = json!({ "density": 2400, "compressive_strength": 40e6, "youngs_modulus": modulus });
             for law in ["exponential", "cohesive"] {
                 stays_stable(&simulate(
