@@ -1,4 +1,4 @@
-//! The one error type, and the exit status that goes with each kind.
+//! This module has the one error type, and the exit status that goes with each kind.
 
 use std::fmt::Display;
 use std::path::Path;

@@ -1,4 +1,4 @@
-//! The cell-centred lattice over a specimen's bounding box, which bodies and fields share.
+//! A grid is the cell-centred lattice over a specimen's bounding box. Bodies and fields share it.
 
 use nalgebra::Vector3;
 

@@ -1,4 +1,4 @@
-//! The process-wide request to stop, which long loops poll.
+//! This module holds the process-wide request to stop, which long loops poll.
 
 use crate::error::{Error, Result};
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -1,3 +1,5 @@
+//! The `perimc` program is a thin shell around the library's command line.
+
 fn main() -> std::process::ExitCode {
     // Without a desktop session, Mesa's layer for picking the display's GPU prints errors that mean nothing here.
     if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {

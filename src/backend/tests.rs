@@ -1,3 +1,5 @@
+//! These tests run the reference and `cpu` back ends against mechanics that has a known answer.
+
 use super::cpu::Cpu;
 use super::reference::{Reference, State};
 use super::*;
@@ -60,9 +62,8 @@ fn area([from, to]: [f64; 2], depth: f64) -> String {
 
 fn traction(x: f64, depth: f64, direction: &str, history: &str) -> String {
     let region = area([x, x], depth);
-    format!(
-        r#"{{"type": "traction", "region": {region}, "direction": {direction}, "value": "0.5 MPa", "history": {history}}}"#
-    )
+    let load = format!(r#""direction": {direction}, "value": "0.5 MPa", "history": {history}"#);
+    format!(r#"{{"type": "traction", "region": {region}, {load}}}"#)
 }
 
 #[test]
@@ -105,7 +106,7 @@ fn a_struck_block_keeps_its_momentum_and_its_energy() {
 fn a_particle_under_two_constraints_feigns_no_load() {
     let shear = |from: f64| {
         let (side, top) =
-            (area([0.0, 0.0], 0.1), format!(r#"{{"type": "box", "min": [{from}, 0.1], "max": [0.1, 0.1]}}"#));
+            (area([0.0, 0.01], 0.1), format!(r#"{{"type": "box", "min": [{from}, 0.09], "max": [0.1, 0.1]}}"#));
         let pull = r#""direction": [0, 1], "value": "2 um", "history": [[0, 0], ["1 ms", 1]]"#;
         let loads =
             format!(r#"[{{"type": "displacement", "region": {top}, {pull}}}, {{"type": "fixed", "region": {side}}}]"#);

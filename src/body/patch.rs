@@ -141,8 +141,8 @@ impl Body {
             members.iter().any(is_behind)
         };
         let is_overlapped = |&particle: &usize| distance(particle, advance) < reach * (1.0 - 1e-9);
-        // A pin that all but fills its hole would wedge between the particles of the wall. So it presses as a bearing does,
-        // on the sixth of the wall that lies ahead of it.
+        // A pin that all but fills its hole would wedge between the particles of the wall. So it presses as a bearing
+        // does, on the sixth of the wall that lies ahead of it.
         if has_wall_behind(1.0) && has_wall_behind(-1.0) || members.iter().any(is_overlapped) {
             let overlap = members.iter().map(|&particle| radius - distance(particle, 0.0)).fold(0.0, f64::max);
             return Ok(Patch { centre: start, overlap, is_pin: true, ..self.bearing(at, direction, radius)? });

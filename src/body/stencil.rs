@@ -1,4 +1,4 @@
-//! The offsets, in cells, from a particle to its possible neighbours.
+//! A stencil lists the offsets, in cells, from a particle to its possible neighbours.
 
 use crate::grid::Point;
 

@@ -1,3 +1,5 @@
+//! These tests hold the material formulas and the bond laws against their sources.
+
 use super::*;
 use crate::body::{Stencil, vector};
 use crate::config::{Analysis, Law, Micromodulus, Model};

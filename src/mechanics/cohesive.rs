@@ -1,8 +1,8 @@
 //! The cohesive law: the stress at a particle decides at which stretch each of its bonds starts to soften.
 //!
 //! A particle's utilisation is its largest principal stress over f_t. Its strain over that utilisation is the strain at
-//! which it will crack, and each bond's s0 is the stretch that this strain gives it. All bonds across a crack thus start
-//! to soften together, at a stress of f_t, and fail at one opening. `docs/method.md` states the law in full.
+//! which it will crack, and each bond's s0 is the stretch that this strain gives it. All bonds across a crack thus
+//! start to soften together, at a stress of f_t, and fail at one opening. `docs/method.md` states the law in full.
 
 use super::Model;
 use super::stress::{Tensor, projection};
@@ -48,7 +48,8 @@ impl Onset {
 /// What the stresses of all particles show.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StressCheck {
-    /// The largest utilisation of a particle that had not cracked before and is not confined, if that is near 1 or above.
+    /// The largest utilisation of a particle that had not cracked before and is not confined, if that is near 1 or
+    /// above.
     pub utilisation: f64,
     /// A zone has reached the compressive strength.
     pub crushed: bool,
@@ -146,7 +147,8 @@ impl<'a> Onsets<'a> {
     #[inline]
     pub fn range(&self, i: usize, index: usize, j: usize) -> Option<(f64, f64)> {
         let (strain, normal) = match (self.of(i), self.of(j)) {
-            // Ahead of a tip the principal directions lean to either side of the crack, and only their mean is its normal.
+            // Ahead of a tip the principal directions lean to either side of the crack, and only their mean is its
+            // normal.
             (Some(near), Some(far)) if near.is_near() || far.is_near() => {
                 let [own, other] = [near, far].map(Onset::weight);
                 let between = near.normal * own + far.normal * other.copysign(near.normal.dot(&far.normal));

@@ -1,5 +1,5 @@
-//! The load controller of the explicit solver applies the loads, averages the readings and finds a sample's end, in f64.
-//! `shaders/loads.wgsl` is its twin.
+//! The load controller of the explicit solver applies the loads, averages the readings and finds a sample's end, in
+//! f64. `shaders/loads.wgsl` is its twin.
 //!
 //! A step is linear in the force, so a back end first moves every particle under its bonds alone. The controller then
 //! corrects the few that are loaded.
@@ -27,7 +27,8 @@ pub struct LoadController<'a> {
     schedule: Schedule,
     /// Of each probe.
     pub displacements: Vec<Point>,
-    /// Of each probe. Before [`LoadController::step`], the back end puts here the velocities that the bonds alone would give.
+    /// Of each probe. Before [`LoadController::step`], the back end puts here the velocities that the bonds alone would
+    /// give.
     pub velocities: Vec<Point>,
     previous: Vec<Point>,
     masses: Vec<f64>,
@@ -162,8 +163,8 @@ impl<'a> LoadController<'a> {
                 for (probe, _) in members {
                     let needed = (next - along.dot(&self.displacements[probe])) / self.schedule.time_step;
                     let impulse = self.masses[probe] * (needed - along.dot(&self.velocities[probe]));
-                    // What it takes to bring the held particles themselves up to speed is no load on the body. The drive's
-                    // speed changes too gently for that to show.
+                    // What it takes to bring the held particles themselves up to speed is no load on the body. The
+                    // drive's speed changes too gently for that to show.
                     let inertia = self.masses[probe] * (needed - self.schedule.keep * along.dot(&self.previous[probe]));
                     self.apply_impulse(probe, &along, impulse);
                     total += if actuator.driven { impulse } else { impulse - inertia };

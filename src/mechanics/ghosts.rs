@@ -54,8 +54,8 @@ pub struct GhostBond {
     pub inside: f64,
 }
 
-/// The ghosts behind the faces that `holds` act on, and the bonds to them. An earlier hold wins over a later one that is
-/// not at right angles to it.
+/// The ghosts behind the faces that `holds` act on, and the bonds to them. An earlier hold wins over a later one that
+/// is not at right angles to it.
 pub fn find(body: &Body, constants: &Constants, surface: &Surface, holds: &[Hold]) -> (Vec<Ghost>, Vec<GhostBond>) {
     let mut ghosts: Vec<Ghost> = Vec::new();
     let mut bonds = Vec::new();
@@ -134,8 +134,9 @@ impl Ghost {
         Some(ghost)
     }
 
-    /// Makes this ghost continue the motion of its bonds' near ends through a slanted face. Each bond counts by the share of
-    /// it that lies inside. Under an even pull, the force that is handed back then makes up the rest of each bond's.
+    /// Makes this ghost continue the motion of its bonds' near ends through a slanted face. Each bond counts by the
+    /// share of it that lies inside. Under an even pull, the force that is handed back then makes up the rest of each
+    /// bond's.
     fn extrapolate(&mut self, body: &Body, constants: &Constants, face: &Face, bonds: &mut [GhostBond]) {
         let poisson = constants.poisson_ratio(body.grid.dimension);
         let mut pulls = Vec::new();
@@ -154,7 +155,8 @@ impl Ghost {
         let (within, without) = (sum(|inside| inside), sum(outside_share));
         let source = |(bond, pull): (&GhostBond, &f64)| (bond.particle, outside_share(bond.inside) * pull / without);
         let near_ends: Vec<(usize, f64)> = bonds.iter().zip(&pulls).map(source).collect();
-        // The sources must also lie, in the mean, right below the ghost, or a contraction along the face would strain them.
+        // The sources must also lie, in the mean, right below the ghost, or a contraction along the face would strain
+        // them.
         let ghost =
             body.position(bonds[0].particle) + vector(&body.stencil.offsets[bonds[0].index]) * body.grid.spacing;
         let mean: Point = near_ends.iter().map(|&(particle, weight)| body.position(particle) * weight).sum();

@@ -1,4 +1,5 @@
-//! Analyses the intact body at the mean material, for small displacements: its stable time step and its static response.
+//! Analyses the intact body at the mean material, for small displacements: its stable time step and its static
+//! response.
 
 use super::Model;
 use super::boundary::{Action, Actuator};
@@ -11,7 +12,8 @@ use rayon::prelude::*;
 
 /// Enough for the largest eigenvalue to within about 1 %.
 const LANCZOS_STEPS: usize = 24;
-/// The share of the stability limit that a step takes. It leaves room for the error of the highest frequency's estimate.
+/// The share of the stability limit that a step takes. It leaves room for the error of the highest frequency's
+/// estimate.
 const STEP_SAFETY: f64 = 0.92;
 /// A contact opens and closes between two steps, which makes energy unless a step is a small part of its vibration. No
 /// step covers more than this many radians of that.
@@ -93,8 +95,8 @@ impl<'a> Stiffness<'a> {
         }
     }
 
-    /// The forces that hold the body's particles at `displacements`, while the faces of the driven loads are at `travel`;
-    /// and the force that those faces then take.
+    /// The forces that hold the body's particles at `displacements`, while the faces of the driven loads are at
+    /// `travel`; and the force that those faces then take.
     fn holding(&self, displacements: &[Point], travel: f64) -> (Vec<Point>, f64) {
         let (system, boundary) = (&self.model.system, &self.model.boundary);
         let displacements = self.with_ghosts(displacements, travel);

@@ -108,7 +108,8 @@ impl Schedule {
         let steps =
             |time: f64| ((time / (time_step * per_window) - 1e-6).ceil() * per_window).min(limits::STEPS) as u64;
         let (stop_load, earliest_step, last_step) = match drive.end {
-            // A run that the limit on steps would cut short waits for a fall that cannot come, and so never counts as finished.
+            // A run that the limit on steps would cut short waits for a fall that cannot come, and so never counts as
+            // finished.
             End::AtTime(duration) if duration / time_step > limits::STEPS => {
                 (Some(1.0), u32::MAX.into(), steps(duration))
             }

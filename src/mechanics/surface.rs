@@ -85,7 +85,8 @@ impl<'a> Surface<'a> {
         !self.faces.is_empty()
     }
 
-    /// The share of its cell's side that a face covers. The area of a mesh's face is only sampled, so most counts as all.
+    /// The share of its cell's side that a face covers. The area of a mesh's face is only sampled, so most counts as
+    /// all.
     fn coverage(&self, face: &Face) -> f64 {
         let share = face.area / (self.body.grid.spacing * self.body.layer_thickness());
         if face.axis().is_none() || share > 0.75 { 1.0 } else { share }

@@ -172,7 +172,8 @@ fn auto_speed(model: &Model, trial: Drive, period: f64, first_damage: f64) -> Re
                  loading.contact_stiffness, or set loading.solver to static"
             ),
             Some(_) => refuse!(
-                "loading.speed: `auto` found no peak in a trial, as the load never fell. Check the loads, or give a speed"
+                "loading.speed: `auto` found no peak in a trial, as the load never fell. Check the loads, or give a \
+                 speed"
             ),
         }
     };

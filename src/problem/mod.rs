@@ -152,8 +152,8 @@ impl Problem {
         if steps > limits::STEPS {
             let key = if self.config.spec.loading.duration.is_some() { "duration" } else { "speed" };
             let message = format!(
-                "loading.{key}: level {level} would need {steps:.1e} steps, over the limit of {:e}. Load faster, or raise \
-                 any model.time_step",
+                "loading.{key}: level {level} would need {steps:.1e} steps, over the limit of {:e}. Load faster, or \
+                 raise any model.time_step",
                 limits::STEPS
             );
             return self.located(Err(Error::Input(message)));

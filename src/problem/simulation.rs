@@ -14,8 +14,8 @@ pub const RETRIES: u32 = 3;
 /// The most points kept of a sample's load curve.
 const CURVE_POINTS: usize = 64;
 
-/// The sample for an input, on the try that follows `retries` failed ones. An explicit one halves its time step each time.
-/// A static one first shortens its load steps, and is then handed to the explicit solver.
+/// The sample for an input, on the try that follows `retries` failed ones. An explicit one halves its time step each
+/// time. A static one first shortens its load steps, and is then handed to the explicit solver.
 pub fn sample_on_try(model: &Model, (factors, drive): &Input, retries: u32) -> Sample {
     let explicit = Drive { load_steps: None, ..*drive };
     let (drive, halvings) = match (drive.load_steps, drive.end, retries) {

@@ -10,8 +10,8 @@ use crate::text::figures;
 
 /// A bond's elastic energy is doubtful above this share of the fracture energy, where the law does not count it.
 const ELASTIC_SHARE: f64 = 0.2;
-/// Under the laws that look at one bond at a time, compression breaks the bonds across it once it is this many times the
-/// tension: Poisson's ratio is a third at most.
+/// Under the laws that look at one bond at a time, compression breaks the bonds across it once it is this many times
+/// the tension: Poisson's ratio is a third at most.
 const COMPRESSION_RATIO: f64 = 3.0;
 /// A brittle material is some ten times as strong in compression as in tension.
 const STRENGTH_RATIO: f64 = 10.0;
@@ -63,8 +63,9 @@ impl Problem {
         }
         (ratio > COMPRESSION_RATIO).then(|| {
             format!(
-                "compression governs this test. This law has no crushing, and its bonds break from the sideways strain, \
-                 so the load is no compressive or splitting strength. {USE_COHESIVE} checks the stress against f_c"
+                "compression governs this test. This law has no crushing, and its bonds break from the sideways \
+                 strain, so the load is no compressive or splitting strength. {USE_COHESIVE} checks the stress \
+                 against f_c"
             )
         })
     }
@@ -167,8 +168,8 @@ fn too_brittle(model: &Model) -> Option<String> {
         return (spacing > needed).then(|| {
             let [spacing, needed] = [spacing, needed].map(|length| LENGTH.show(length, 2));
             format!(
-                "a spacing of {spacing} cannot resolve the process zone of so brittle a material, so a notch or a crack \
-                 comes out too strong. It needs a spacing of {needed} or less"
+                "a spacing of {spacing} cannot resolve the process zone of so brittle a material, so a notch or a \
+                 crack comes out too strong. It needs a spacing of {needed} or less"
             )
         });
     }
@@ -184,8 +185,8 @@ fn too_brittle(model: &Model) -> Option<String> {
     };
     let (spacing, needed) = (LENGTH.show(spacing, 4), LENGTH.show(spacing * most / share, 2));
     Some(format!(
-        "a spacing of {spacing} is coarse for so brittle a material: {effect}. Refine it to {needed}. No law keeps both \
-         f_t and G_F on this lattice"
+        "a spacing of {spacing} is coarse for so brittle a material: {effect}. Refine it to {needed}. No law keeps \
+         both f_t and G_F on this lattice"
     ))
 }
 

@@ -1,6 +1,7 @@
 //! The `perimc` program, run as its users run it.
 //!
-//! A test that needs something which this machine lacks shows as ignored. With `PERIMC_TEST_ALL` set, it runs and fails.
+//! A test that needs something which this machine lacks shows as ignored. With `PERIMC_TEST_ALL` set, it runs and
+//! fails.
 
 mod backends;
 mod commands;

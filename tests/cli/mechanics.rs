@@ -28,7 +28,10 @@ fn block(size: [f64; 2], loads: Value) -> Value {
     json!({
         "specimen": { "type": "custom", "shape": rectangle([0.0; 2], size), "thickness": THICKNESS },
         "material": {
-            "density": 2400, "youngs_modulus": MODULUS, "tensile_strength": STRENGTH, "fracture_energy": FRACTURE_ENERGY,
+            "density": 2400,
+            "youngs_modulus": MODULUS,
+            "tensile_strength": STRENGTH,
+            "fracture_energy": FRACTURE_ENERGY,
         },
         "model": { "spacing": 0.01, "law": "cohesive" },
         "loading": { "loads": loads },
@@ -37,7 +40,13 @@ fn block(size: [f64; 2], loads: Value) -> Value {
 
 fn bearing(at: [f64; 2], width: f64) -> Value {
     let on_top = at[1] > 0.0;
-    json!({ "type": "bearing", "at": at, "direction": [0, if on_top { -1 } else { 1 }], "width": width, "driven": on_top })
+    json!({
+        "type": "bearing",
+        "at": at,
+        "direction": [0, if on_top { -1 } else { 1 }],
+        "width": width,
+        "driven": on_top,
+    })
 }
 
 #[track_caller]

@@ -34,7 +34,8 @@ pub struct Damage<S: Simd> {
     pub intact: S::f32s,
 }
 
-/// One of each for every offset of the block's pattern. They lie apart so that a step brings only the first into the cache.
+/// One of each for every offset of the block's pattern. They lie apart so that a step brings only the first into the
+/// cache.
 #[derive(Clone)]
 pub struct Tracked<S: Simd> {
     pub springs: Box<[Spring<S>]>,

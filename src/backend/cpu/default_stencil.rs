@@ -1,4 +1,5 @@
-//! This module gives the default stencil as a constant, so that the kernel can be unrolled over it with its offsets in registers.
+//! This module gives the default stencil as a constant, so that the kernel can be unrolled over it with its offsets in
+//! registers.
 
 /// A bond of the default stencil ends fewer than this many cells further along its row.
 pub const CLASSES: usize = 4;

@@ -36,14 +36,14 @@ struct Block<'a, S: Simd, const D: usize, const N: usize, const C: usize> {
     row: usize,
     own: [S::f32s; N],
     force: [S::f32s; D],
-    /// The largest e + SMALL so far. Read as unsigned integers, negative floats lie above all positive ones, so this one
-    /// maximum guards both ends of the range.
+    /// The largest e + SMALL so far. Read as unsigned integers, negative floats lie above all positive ones, so this
+    /// one maximum guards both ends of the range.
     most: S::u32s,
 }
 
 impl<S: Simd, const D: usize, const N: usize, const C: usize> Block<'_, S, D, N, C> {
-    /// The growth of the squared length, which is e |xi|^2, and the deformed bonds. Where `xi` is a `CONSTANT`, its zeros
-    /// cost nothing.
+    /// The growth of the squared length, which is e |xi|^2, and the deformed bonds. Where `xi` is a `CONSTANT`, its
+    /// zeros cost nothing.
     #[inline(always)]
     fn deform<const CONSTANT: bool>(&self, other: &[S::f32s; N], xi: [f32; 3]) -> (S::f32s, [S::f32s; D]) {
         let (mut deformed, mut growth) = (self.force, self.force[0]);

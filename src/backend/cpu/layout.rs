@@ -1,5 +1,5 @@
-//! The layout lists the bonds of each block for the explicit kernel. Blocks with the same bonds share one pattern, so an
-//! intact bond has no memory of its own.
+//! The layout lists the bonds of each block for the explicit kernel. Blocks with the same bonds share one pattern, so
+//! an intact bond has no memory of its own.
 
 use super::default_stencil;
 use super::slots::Slots;
@@ -51,8 +51,8 @@ pub struct Bonds {
 /// All the bonds of a block.
 pub struct Pattern {
     pub bonds: Box<[Bonds]>,
-    /// The same bonds for the unrolled kernel: for each of [`default_stencil::ROWS`], a group of the layout's `weights`, or a
-    /// place past their end if that row has no bond.
+    /// The same bonds for the unrolled kernel: for each of [`default_stencil::ROWS`], a group of the layout's
+    /// `weights`, or a place past their end if that row has no bond.
     pub groups: [u32; default_stencil::ROWS.len()],
 }
 

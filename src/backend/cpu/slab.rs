@@ -39,7 +39,8 @@ pub struct Slab<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Slab<'a, S> {
-    /// `owned` counts from the layout's first block. `thresholds` are [`Model::thresholds`], or none under the cohesive law.
+    /// `owned` counts from the layout's first block. `thresholds` are [`Model::thresholds`], or none under the cohesive
+    /// law.
     pub fn new(
         layout: &'a Layout<S>,
         model: &'a Model,

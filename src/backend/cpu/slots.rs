@@ -1,8 +1,8 @@
 //! Lays the particles out in memory for SIMD.
 //!
 //! Cells lie in rows that are padded to whole vectors, and a slot is a place in those rows. A block is one vector of
-//! neighbouring cells. Its bonds at one offset all end in another run of neighbouring cells, so they are loaded without a
-//! gather.
+//! neighbouring cells. Its bonds at one offset all end in another run of neighbouring cells, so they are loaded without
+//! a gather.
 
 use crate::body::Offset;
 use crate::mechanics::Model;

@@ -1,4 +1,5 @@
-//! Sums the stretches of each particle's bonds for the fit of its strain, and renews the cohesive law's onsets from them.
+//! Sums the stretches of each particle's bonds for the fit of its strain, and renews the cohesive law's onsets from
+//! them.
 
 use super::simd::load;
 use super::slots::Slots;

@@ -1,4 +1,5 @@
-//! A thread group runs one sample explicitly, on one thread or several. Each thread sweeps its slab, posts its edges, and runs its own copy of the load controller.
+//! A thread group runs one sample explicitly, on one thread or several. Each thread sweeps its slab, posts its edges,
+//! and runs its own copy of the load controller.
 
 use super::kernel::Step;
 use super::layout::Layout;

@@ -1,7 +1,8 @@
 //! Minimises the energy by preconditioned L-BFGS, with a line search that needs only forces.
 //!
-//! The two-loop recursion runs on dot products that are already known, so an iteration passes over the stored vectors only
-//! twice. The change of the gradient, y, is never stored: its products are differences of those of the residual, r.
+//! The two-loop recursion runs on dot products that are already known, so an iteration passes over the stored vectors
+//! only twice. The change of the gradient, y, is never stored: its products are differences of those of the residual,
+//! r.
 
 use super::Sweeper;
 use super::loads::StaticLoads;

@@ -1,6 +1,7 @@
 //! The preconditioner is the inverse of the stiffness's diagonal, plus one solve in the coarse space.
 //!
-//! Both belong to the mean, intact material. So the coarse matrix is factored once for a level, and all samples share it.
+//! Both belong to the mean, intact material. So the coarse matrix is factored once for a level, and all samples share
+//! it.
 
 use super::hats::{Element, Hats};
 use crate::error::{Error, Result, refuse};
@@ -168,7 +169,8 @@ impl<'a> BondStiffness<'a> {
     }
 }
 
-/// Springs to the ground that stand for the contacts, the constraints and the ghosts. They need only be of the right size.
+/// Springs to the ground that stand for the contacts, the constraints and the ghosts. They need only be of the right
+/// size.
 fn supports(model: &Model, bonds: &BondStiffness, diagonal: &[f64]) -> Vec<Spring> {
     let boundary = &model.boundary;
     let on_one =
@@ -197,7 +199,8 @@ fn supports(model: &Model, bonds: &BondStiffness, diagonal: &[f64]) -> Vec<Sprin
     springs
 }
 
-/// The lower triangle of one element's rows of the Galerkin product. `slots` is scratch space, with a place for each node.
+/// The lower triangle of one element's rows of the Galerkin product. `slots` is scratch space, with a place for each
+/// node.
 fn element_entries(
     hats: &Hats,
     bonds: &BondStiffness,

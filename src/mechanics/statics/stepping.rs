@@ -21,8 +21,8 @@ const HIDDEN_PEAK: f64 = 0.003;
 const JUMP: f64 = 0.05;
 /// The size of the random motion that tests a branch's stability, as a share of the displacements' energy norm.
 const DISTURBANCE: f64 = 3e-3;
-/// In an even material cracks can grow side by side on a branch that is only just unstable. Its test takes a motion that is
-/// this many times larger, and a tolerance that is this many times tighter.
+/// In an even material cracks can grow side by side on a branch that is only just unstable. Its test takes a motion
+/// that is this many times larger, and a tolerance that is this many times tighter.
 const EVEN_DISTURBANCE: f64 = 10.0;
 const EVEN_CAUTION: f64 = 6.0;
 /// A material is even if its strongest place is less than this many times as strong as its weakest.
@@ -174,8 +174,8 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         loads.impose(sweeper, displacements);
     }
 
-    /// Adds a small random motion to the displacements. A minimiser that starts exactly on a symmetric branch would stay on
-    /// it even where it is unstable. From here it returns only to a branch that is stable.
+    /// Adds a small random motion to the displacements. A minimiser that starts exactly on a symmetric branch would
+    /// stay on it even where it is unstable. From here it returns only to a branch that is stable.
     fn disturb(&mut self) {
         let scales = &self.preconditioner.coarse_scales;
         let share = DISTURBANCE * if self.is_even { EVEN_DISTURBANCE } else { 1.0 };

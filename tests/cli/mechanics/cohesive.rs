@@ -42,7 +42,12 @@ fn a_bar_that_is_turned_to_the_lattice_keeps_its_strength() {
         );
         let grip = |name: &str, sign: f64| {
             let region = json!({ "type": "group", "name": name });
-            json!({ "type": "displacement", "region": region, "direction": [sign * cosine, sign * sine], "driven": true })
+            json!({
+                "type": "displacement",
+                "region": region,
+                "direction": [sign * cosine, sign * sine],
+                "driven": true,
+            })
         };
         let mut bar = block([1.0; 2], json!([grip("far", 1.0), grip("near", -1.0)]));
         bar["specimen"]["shape"] = json!({ "type": "mesh", "file": "bar.msh", "unit": "m" });

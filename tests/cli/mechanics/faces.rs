@@ -16,7 +16,12 @@ pub fn trials() -> Vec<Trial> {
 }
 
 fn pulled_bar() -> Value {
-    let pull = json!({ "type": "displacement", "region": rectangle([0.2, 0.0], [0.2, 0.1]), "direction": [1, 0], "driven": true });
+    let pull = json!({
+        "type": "displacement",
+        "region": rectangle([0.2, 0.0], [0.2, 0.1]),
+        "direction": [1, 0],
+        "driven": true,
+    });
     block([0.2, 0.1], json!([pull, { "type": "fixed", "region": rectangle([0.0; 2], [0.0, 0.1]), "axes": ["x"] }]))
 }
 
@@ -51,7 +56,8 @@ fn a_half_model_gives_half_the_load_of_the_whole() {
     whole["notches"] = json!([{ "from": [0.15, 0], "to": [0.15, 0.04] }]);
     let ligament = json!({ "type": "fixed", "region": rectangle([0.15, 0.04], [0.15, 0.1]), "axes": ["x"] });
     let half = block([0.15, 0.1], json!([bearing([0.145, 0.1], 0.01), bearing([0.02, 0.0], 0.02), ligament]));
-    // A mirror image is exact for a law that looks at one bond at a time. The cohesive law sees only the near end's stress.
+    // A mirror image is exact for a law that looks at one bond at a time. The cohesive law sees only the near end's
+    // stress.
     for (flags, share) in [
         ("--set model.law=exponential --set loading.speed=5mm/s", 0.005),
         ("--set model.law=bilinear --set loading.solver=static --set model.analysis=3d", 0.005),
@@ -63,7 +69,12 @@ fn a_half_model_gives_half_the_load_of_the_whole() {
 
 fn a_clamped_cantilever_follows_beam_theory() {
     let (length, depth) = (0.5, 0.1);
-    let tip = json!({ "type": "displacement", "region": rectangle([length, 0.0], [length, depth]), "direction": [0, -1], "driven": true });
+    let tip = json!({
+        "type": "displacement",
+        "region": rectangle([length, 0.0], [length, depth]),
+        "direction": [0, -1],
+        "driven": true,
+    });
     let cantilever =
         block([length, depth], json!([tip, { "type": "fixed", "region": rectangle([0.0; 2], [0.0, depth]) }]));
     let sandbox = Sandbox::new();
@@ -74,7 +85,8 @@ fn a_clamped_cantilever_follows_beam_theory() {
     let shear = 1.2 * length * (8.0 / 3.0) / (MODULUS * THICKNESS * depth);
     let first = &sandbox.table("out/history.csv")[0];
     assert_near(&(first[1] / first[2]).into(), bending + shear, 0.02);
-    // It cannot fail before the bending stress reaches f_t, nor hold more than a plastic section with no limit in compression.
+    // It cannot fail before the bending stress reaches f_t, nor hold more than a plastic section with no limit in
+    // compression.
     let cracking = STRENGTH * THICKNESS * depth * depth / (6.0 * length);
     assert!((1.2 * cracking..3.0 * cracking).contains(&number(&result["peak_load"])), "{result}");
 }
@@ -84,7 +96,13 @@ fn a_traction_breaks_a_bar_at_its_strength() {
     for (share, breaks) in [(0.95, false), (1.05, true)] {
         let history = json!([[0, 0], ["3 ms", 1]]);
         let mut bar = pulled_bar();
-        bar["loading"]["loads"][0] = json!({ "type": "traction", "region": face, "direction": [1, 0], "value": share * STRENGTH, "history": history });
+        bar["loading"]["loads"][0] = json!({
+            "type": "traction",
+            "region": face,
+            "direction": [1, 0],
+            "value": share * STRENGTH,
+            "history": history,
+        });
         bar["loading"]["duration"] = "5 ms".into();
         // A broken bar flies off, and takes far more work than a crack does.
         let work = number(&simulate(&bar, "")["work"]) / (FRACTURE_ENERGY * 0.1 * THICKNESS);

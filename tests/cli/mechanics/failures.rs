@@ -76,7 +76,13 @@ fn the_preset_beam_runs_at_any_size_and_stiffness() {
     for depth in [0.003, 0.1, 20.0] {
         let metres = |share: f64| format!("{} m", share * depth);
         for modulus in [1e9, 5e9, 400e9] {
-            let sizes = json!({ "type": "three_point_bend", "length": metres(3.6), "depth": metres(1.0), "thickness": metres(0.1), "span": metres(3.0) });
+            let sizes = json!({
+                "type": "three_point_bend",
+                "length": metres(3.6),
+                "depth": metres(1.0),
+                "thickness": metres(0.1),
+                "span": metres(3.0),
+            });
             let material = json!({ "density": 2400, "compressive_strength": 40e6, "youngs_modulus": modulus });
             for law in ["exponential", "cohesive"] {
                 stays_stable(&simulate(

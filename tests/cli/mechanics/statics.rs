@@ -18,7 +18,15 @@ pub fn trials() -> Vec<Trial> {
 
 fn it_agrees_with_a_slow_explicit_test_and_with_the_reference() {
     let sandbox = Sandbox::new();
-    let roller = |x: f64, y: f64| json!({ "type": "roller", "at": [x, y], "direction": [0, if y > 0.0 { -1 } else { 1 }], "radius": 0.01, "driven": y > 0.0 });
+    let roller = |x: f64, y: f64| {
+        json!({
+            "type": "roller",
+            "at": [x, y],
+            "direction": [0, if y > 0.0 { -1 } else { 1 }],
+            "radius": 0.01,
+            "driven": y > 0.0,
+        })
+    };
     let rollers =
         format!("--set loading.loads={}", json!([roller(0.175, 0.1), roller(0.055, 0.0), roller(0.305, 0.0)]));
     for changes in [
@@ -26,10 +34,9 @@ fn it_agrees_with_a_slow_explicit_test_and_with_the_reference() {
         "--set model.law=cohesive",
         "--set model.law=cohesive --set specimen.notch_depth=0 --set model.analysis=plane_strain",
         "--set model.law=trilinear --set specimen.notch_offset=40mm --set model.horizon_ratio=4.5",
-        "--set model.law=bilinear --set model.analysis=3d --set model.spacing=12.5mm --set model.surface_correction=true",
-        &format!(
-            r#"{rollers} --set specimen={{"type":"three_point_bend","length":0.35,"depth":0.1,"thickness":0.05,"span":0.25}}"#
-        ),
+        "--set model.law=bilinear --set model.analysis=3d --set model.spacing=12.5mm \
+         --set model.surface_correction=true",
+        &format!("{rollers} --set specimen.bearing_width=null"),
     ] {
         let simulate = |flags: &str| sandbox.json(&format!("simulate {BEAM} --sample 1 {changes} {flags}"));
         let explicit = simulate("--set loading.solver=explicit --set loading.speed=2.5mm/s");

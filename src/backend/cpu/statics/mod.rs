@@ -17,10 +17,11 @@ use softening::Softening;
 use springs::Springs;
 use transfer::Transfer;
 
-/// Vector operations go through their operands in runs of this many blocks, which fit the first-level cache. Dot products
-/// are summed in f32 within a run, and in f64 across runs.
+/// Vector operations go through their operands in runs of this many blocks, which fit the first-level cache. Dot
+/// products are summed in f32 within a run, and in f64 across runs.
 const RUN: usize = 128;
-/// Idle threads share a large sample in parts of this many blocks. The parts are fixed, so no digit depends on the threads.
+/// Idle threads share a large sample in parts of this many blocks. The parts are fixed, so no digit depends on the
+/// threads.
 const PART: usize = 24 * RUN;
 
 /// What the samples of one level share.

@@ -1,4 +1,5 @@
-//! Tracks the bonds that may soften under the static solver, and gives their springs the secant stiffness of a trial state.
+//! Tracks the bonds that may soften under the static solver, and gives their springs the secant stiffness of a trial
+//! state.
 
 use super::StaticLayout;
 use super::springs::Spring;
@@ -89,7 +90,8 @@ impl<'a, S: Simd> Softening<'a, S> {
         self.entries[place] = self.tracked.len() as u32;
     }
 
-    /// Tracks the bonds that are near their s0. Gives the largest stretch over s0, and whether a new one is past its s0.
+    /// Tracks the bonds that are near their s0. Gives the largest stretch over s0, and whether a new one is past its
+    /// s0.
     #[inline(always)]
     pub fn survey<const D: usize>(&mut self, u: &[S::f32s]) -> (f64, bool) {
         let (layout, known) = (self.layout, self.tracked.len());

@@ -18,8 +18,9 @@ const PREFETCH_BYTES: usize = 4096;
 pub struct Spring {
     /// In the stencil.
     pub index: usize,
-    /// The shortest whole-number vector along the bond, in the layout's order of axes. A spring's force is its stiffness
-    /// times this vector, times the dot product of this vector with the difference of its ends' displacements.
+    /// The shortest whole-number vector along the bond, in the layout's order of axes. A spring's force is its
+    /// stiffness times this vector, times the dot product of this vector with the difference of its ends'
+    /// displacements.
     pub along: [f32; 3],
     /// That dot product times this is the stretch.
     pub stretch_factor: f32,
@@ -122,7 +123,8 @@ impl<S: Simd> Springs<S> {
         (self.margin + block) * self.half.len() + spring
     }
 
-    /// The forces on the blocks from `first` on, in one plane for each axis. `u` holds whole planes between two margins.
+    /// The forces on the blocks from `first` on, in one plane for each axis. `u` holds whole planes between two
+    /// margins.
     pub fn sweep(
         &self,
         slots: &Slots,
@@ -180,8 +182,8 @@ struct Block<'a, S: Simd, const D: usize> {
 }
 
 impl<S: Simd, const D: usize> Block<'_, S, D> {
-    /// The dot product of `along` with the motion of the far ends. Where `along` is a `CONSTANT`, its zeros and ones cost
-    /// nothing.
+    /// The dot product of `along` with the motion of the far ends. Where `along` is a `CONSTANT`, its zeros and ones
+    /// cost nothing.
     #[inline(always)]
     fn elongation<const CONSTANT: bool>(&self, far: [S::f32s; D], along: [f32; 3]) -> S::f32s {
         let leading = if !CONSTANT || along[0].abs() == 1.0 {

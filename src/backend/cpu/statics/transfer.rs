@@ -1,7 +1,7 @@
 //! Carries forces from the particles to the coarse space, and motions back, with SIMD.
 //!
-//! A hat is a product of one factor along each axis. So a tile, which is one column of blocks over the rows of one coarse
-//! cell, is first summed over its rows, and only then along its lanes.
+//! A hat is a product of one factor along each axis. So a tile, which is one column of blocks over the rows of one
+//! coarse cell, is first summed over its rows, and only then along its lanes.
 
 use crate::backend::cpu::simd::prefetch;
 use crate::backend::cpu::slots::Slots;
@@ -34,7 +34,8 @@ pub struct Transfer<'a, S: Simd> {
     segments: Vec<Segment<S>>,
     /// 1 for the particles that the tiles carry, and 0 in every other slot.
     carried: Vec<S::f32s>,
-    /// Beside a notch, a lane of a tile passes through two elements. The particles of the second are carried one by one.
+    /// Beside a notch, a lane of a tile passes through two elements. The particles of the second are carried one by
+    /// one.
     strays: Vec<usize>,
     flexibilities: Vec<S::f32s>,
 }
