@@ -24,8 +24,8 @@ const CASES: [(&str, &str); 10] = [
 
 /// A name, a command that is timed whole under each solver, and how many seeds it takes.
 const RACES: [(&str, &str, u64); 4] = [
-    ("solvers: one level-4 sample", "simulate configs/paper_notched.json --level 4 --sample 0", 1),
-    ("solvers: the 3D beam on level 2", "simulate configs/beam_3d.json --level 2 --sample 0", 1),
+    ("solvers: one level-4 sample", "simulate configs/paper_notched.json --level 4", 1),
+    ("solvers: the 3D beam on level 2", "simulate configs/paper_notched.json --set model.analysis=3d --level 2", 1),
     ("solvers: the notched study", "run configs/paper_notched.json --set estimator.sampling_tolerance=10N", 3),
     ("solvers: the unnotched study", "run configs/paper_unnotched.json --set estimator.sampling_tolerance=50N", 3),
 ];

@@ -52,7 +52,7 @@ def row(*cells: object) -> None:
 
 def beam(depth: float, notch: float, span: float = 2.5) -> Json:
     sizes = {"length": (span + 1) * depth, "depth": depth, "span": span * depth, "notch_depth": notch * depth}
-    return {"type": "three_point_bend", "thickness": THICKNESS, **sizes}
+    return {"type": "three_point_bend", "thickness": THICKNESS, **{key: f"{size} m" for key, size in sizes.items()}}
 
 
 def pull(name: str, config: Json, level: int, gauge_length: float, area: float) -> None:

@@ -115,7 +115,7 @@ impl BoundaryConditions {
         let surface = Surface::new(body, (0..loads.len()).filter(acts_on_faces), cohesive);
         let mut actuators = Vec::new();
         for index in 0..loads.len() {
-            actuators.extend(actuators_of(config, body, constants, index, acts_on_faces(&index)));
+            actuators.extend(actuators_of(config, body, constants, index, acts_on_faces(&index).then_some(&surface)));
         }
         actuators.sort_by_key(Actuator::constrains);
         let lead = weigh_measured(&mut actuators);
@@ -180,8 +180,14 @@ pub fn contact_stiffness(config: &Config, body: &Body) -> f64 {
     if given == Loading::default().contact_stiffness && far_off { fitting } else { given }
 }
 
-/// The actuators of one load. Their members are still particles.
-fn actuators_of(config: &Config, body: &Body, constants: &Constants, index: usize, on_faces: bool) -> Vec<Actuator> {
+/// The actuators of one load, which acts through its faces if `surface` is given. Their members are still particles.
+fn actuators_of(
+    config: &Config,
+    body: &Body,
+    constants: &Constants,
+    index: usize,
+    surface: Option<&Surface>,
+) -> Vec<Actuator> {
     let loading = &config.spec.loading;
     let (load, patch): (&Load, &Patch) = (&config.part.loads[index], &body.patches[index]);
     let stiffness = contact_stiffness(config, body) * patch.area;
@@ -211,11 +217,16 @@ fn actuators_of(config: &Config, body: &Body, constants: &Constants, index: usiz
         path,
         load: index,
     };
-    if on_faces && actuator.constrains() {
+    if actuator.preload {
+        actuator.path = lines(&[(0.0, 1.0)], actuator.last_value());
+    }
+    if surface.is_some() && actuator.constrains() {
         // The ghosts hold the particles under a face.
         let under_a_face = |particle: usize| patch.faces.binary_search_by_key(&particle, |face| face.particle).is_ok();
         actuator.members.retain(|member| !under_a_face(member.0));
-    } else if on_faces {
+    } else if let (Some(surface), Action::Force) = (surface, action) {
+        actuator.members = traction::across_bonds(body, constants, surface, index);
+    } else if surface.is_some() {
         actuator.members = traction::spread(body, constants, patch);
     }
     let along_axis = |axis: usize| Actuator { direction: Point::ith(axis, 1.0), ..actuator.clone() };
@@ -225,7 +236,7 @@ fn actuators_of(config: &Config, body: &Body, constants: &Constants, index: usiz
             let held = all.iter().filter(|axis| axes.as_ref().is_none_or(|axes| axes.contains(axis)));
             held.map(|&axis| along_axis(axis as usize)).collect()
         }
-        Load::Traction { .. } if on_faces => {
+        Load::Traction { .. } if surface.is_some() => {
             let couple = traction::couple(body, patch, &actuator.members, actuator.direction);
             let of_axis = |(axis, members)| Actuator { members, measured: 0.0, ..along_axis(axis) };
             let couple = couple.into_iter().enumerate().map(of_axis).filter(|part| !part.members.is_empty());

@@ -19,6 +19,9 @@ const STEP_SAFETY: f64 = 0.92;
 /// step covers more than this many radians of that.
 const CONTACT_PHASE: f64 = 1.2;
 
+/// The stress at a corner is singular, so this many particles in a layer may be past any limit.
+const FEW_PARTICLES: usize = 4;
+
 fn dot(a: &[Point], b: &[Point]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a.dot(b)).sum()
 }
@@ -193,6 +196,8 @@ pub struct Response {
     pub first_damage: f64,
     /// Away from the bearings, the compression of the most compressed zone over the largest tension.
     pub compression_ratio: f64,
+    /// The load that takes a few particles, away from the bearings, to their compressive strength.
+    pub crushing_load: f64,
 }
 
 impl Response {
@@ -204,6 +209,7 @@ impl Response {
         let (properties, fit) = (model.properties(None), model.strain_fit());
         let mut first_damage = f64::INFINITY;
         let mut compressions = Vec::new();
+        let mut utilisations = Vec::new();
         let mut tension: f64 = 0.0;
         for i in 0..model.body.particles() {
             let mut moments = super::stress::Tensor::zeros();
@@ -218,6 +224,7 @@ impl Response {
                 let strain = fit.strain(model.system.family_of_particle[i], &moments);
                 let [least, largest] = fit.principal_values(&(fit.stress(&strain) * properties[i].modulus));
                 compressions.push(-least);
+                utilisations.push(-least / properties[i].compressive_strength);
                 tension = tension.max(largest);
             }
         }
@@ -229,10 +236,14 @@ impl Response {
         }
         compressions.sort_by(|a, b| b.total_cmp(a));
         let compression = compressions.get(model.crushing_zone - 1).map_or(0.0, |stress| stress.max(0.0));
+        utilisations.sort_by(|a, b| b.total_cmp(a));
+        let few = FEW_PARTICLES * model.body.grid.counts[2];
+        let crushing_load = load / utilisations.get(few).map_or(0.0, |share| share.max(0.0));
         let period = std::f64::consts::TAU * (mass / load).sqrt();
         Ok(Self {
             period,
             first_damage,
+            crushing_load,
             compression_ratio: compression / tension.max(1e-3 * compression).max(f64::MIN_POSITIVE),
         })
     }

@@ -1,5 +1,6 @@
 //! Spreads a load on a face over the particles within a horizon of it, as the bonds across that face would.
 
+use super::surface::{Ending, Surface};
 use crate::body::{Body, Face, Patch, vector};
 use crate::grid::Point;
 use crate::material::Constants;
@@ -9,13 +10,55 @@ use std::collections::BTreeMap;
 /// Particles and their shares of a load.
 type Members = Vec<(usize, f64)>;
 
+/// The force across a face, under an even pull, of a bond of unit stiffness at this cosine to the face's normal.
+fn pull(cosine: f64, poisson: f64) -> f64 {
+    cosine * (cosine * cosine - poisson * (1.0 - cosine * cosine))
+}
+
+/// The members of a traction. Each particle takes what its bonds across the face would carry if the body went on there.
+pub fn across_bonds(body: &Body, constants: &Constants, surface: &Surface, load: usize) -> Members {
+    let patch = &body.patches[load];
+    let poisson = constants.poisson_ratio(body.grid.dimension);
+    let mut near: Vec<usize> = patch.faces.iter().map(|face| face.particle).collect();
+    near.extend(patch.faces.iter().flat_map(|face| body.neighbours(face.particle).map(|bond| bond.1)));
+    near.sort_unstable();
+    near.dedup();
+    let force_of_bond = |particle: usize, index: usize| {
+        let offset = &body.stencil.offsets[index];
+        let Ending::Inside { mirrors, coverage, .. } = surface.follow(particle, offset) else { return None };
+        let crossed = mirrors.iter().find(|mirror| mirror.loads.contains(&load))?;
+        let mut weight = 1.0;
+        if constants.law.cohesive {
+            weight += surface.uncovered_share(particle, &offset.map(|cells| -cells));
+            weight += (2.0 * surface.uncovered_share(particle, &offset.map(|cells| 2 * cells)) - 1.0).max(0.0);
+        }
+        let cosine = crossed.face.normal.dot(&vector(offset).normalize());
+        Some(constants.stiffness[index] * weight * coverage * pull(cosine, poisson))
+    };
+    let force_on = |particle: usize| {
+        let missing = (0..body.stencil.len()).filter(|&index| body.neighbour(particle, index).is_none());
+        (particle, missing.filter_map(|index| force_of_bond(particle, index)).sum::<f64>())
+    };
+    let forces: Members = near.into_iter().map(force_on).filter(|force| force.1 != 0.0).collect();
+    let total: f64 = forces.iter().map(|force| force.1).sum();
+    if total <= 0.0 {
+        return patch.members.clone();
+    }
+    // What does not lie on the surface stays where it is.
+    let mut shares: BTreeMap<usize, f64> = patch.members.iter().copied().collect();
+    patch.faces.iter().for_each(|face| *shares.entry(face.particle).or_default() -= face.area / patch.area);
+    let on_faces = patch.faces.iter().map(|face| face.area).sum::<f64>() / patch.area;
+    forces.into_iter().for_each(|(particle, force)| *shares.entry(particle).or_default() += on_faces * force / total);
+    shares.into_iter().collect()
+}
+
 /// The share of an even pull on a face that each layer under it takes, from the outermost inwards.
 fn layer_shares(body: &Body, constants: &Constants) -> Vec<f64> {
     let poisson = constants.poisson_ratio(body.grid.dimension);
     let mut shares = Vec::new();
     for (offset, stiffness) in body.stencil.offsets.iter().zip(&constants.stiffness).filter(|bond| bond.0[0] > 0) {
         let cosine = vector(offset).normalize().x;
-        let force = stiffness * cosine * (cosine * cosine - poisson * (1.0 - cosine * cosine));
+        let force = stiffness * pull(cosine, poisson);
         // A bond that spans n layers crosses the face from each of the n outermost.
         shares.resize(shares.len().max(offset[0] as usize), 0.0);
         shares[..offset[0] as usize].iter_mut().for_each(|share| *share += force);
@@ -24,7 +67,7 @@ fn layer_shares(body: &Body, constants: &Constants) -> Vec<f64> {
     shares.into_iter().map(|share| share / total).collect()
 }
 
-/// The patch's members, with the share of each face handed down through the layers under it.
+/// The members of a bearing's patch, with the share of each face handed straight down through the layers under it.
 pub fn spread(body: &Body, constants: &Constants, patch: &Patch) -> Members {
     let layers = layer_shares(body, constants);
     let mut shares: BTreeMap<usize, f64> = patch.members.iter().copied().collect();
@@ -54,15 +97,19 @@ pub fn couple(body: &Body, patch: &Patch, members: &Members, direction: Point) -
     if lost.norm() < 1e-6 * body.grid.spacing {
         return Default::default();
     }
-    let lever = |particle: usize| body.position(particle) - middle;
+    let total: f64 = members.iter().map(|member| member.1.abs()).sum();
+    let pivot = members.iter().map(|&(at, share)| body.position(at) * (share.abs() / total)).sum::<Point>();
+    let lever = |particle: usize| body.position(particle) - pivot;
     let mut inertia = Matrix3::identity() * (1e-3 * body.grid.spacing).powi(2);
-    for &(particle, share) in members {
+    // The deepest layer's shares may be slightly negative.
+    for (particle, share) in members.iter().map(|&(particle, share)| (particle, share.abs())) {
         let lever = lever(particle);
         inertia += (Matrix3::identity() * lever.norm_squared() - lever * lever.transpose()) * share;
     }
     let turn = inertia.try_inverse().unwrap_or_default() * lost;
     std::array::from_fn(|axis| {
-        let forces = members.iter().map(|&(particle, share)| (particle, share * turn.cross(&lever(particle))[axis]));
+        let forces =
+            members.iter().map(|&(particle, share)| (particle, share.abs() * turn.cross(&lever(particle))[axis]));
         forces.filter(|force| force.1.abs() > 1e-12).collect()
     })
 }

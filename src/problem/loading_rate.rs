@@ -6,8 +6,9 @@ use crate::backend::Ready;
 use crate::backend::cpu::Cpu;
 use crate::body::Geometry;
 use crate::config::units::tidy;
-use crate::config::{Config, STOP_LOAD, Solver};
+use crate::config::{Config, Load, STOP_LOAD, Solver};
 use crate::error::{Result, refuse};
+use crate::mechanics::boundary::Action;
 use crate::mechanics::{Drive, End, History, LoadSteps, Model, Response, Status};
 use crate::text::figures;
 use serde::{Deserialize, Serialize};
@@ -41,6 +42,9 @@ pub struct LoadingRate {
     /// [`Response::compression_ratio`], or 0 if it is not known.
     #[serde(default)]
     pub compression_ratio: f64,
+    /// At the trial's peak, the largest compression over what concrete can take there; or 0 if it is not known.
+    #[serde(default)]
+    pub overstress: f64,
     /// The displacement at which the mean material first softens; 0 in a dynamic run.
     first_damage: f64,
 }
@@ -63,7 +67,7 @@ impl LoadingRate {
                 load_steps: None,
             };
             // A body with no support has no static response, and a dynamic run needs none.
-            let is_support = |load: &crate::config::Load| !load.driven() && !load.timed();
+            let is_support = |load: &Load| !load.driven() && !load.timed();
             let response = || Response::of(&trial_model(config, geometry)?);
             let response = config.part.loads.iter().any(is_support).then(response).and_then(Result::ok);
             let compression_ratio = response.map_or(0.0, |response| response.compression_ratio);
@@ -72,6 +76,7 @@ impl LoadingRate {
                 expected_time: duration,
                 trial_sweeps: 0.0,
                 compression_ratio,
+                overstress: 0.0,
                 first_damage: 0.0,
             });
         }
@@ -89,28 +94,50 @@ impl LoadingRate {
             delay: if has_preload { tidy(PRELOAD_PERIODS * period) } else { 0.0 },
             load_steps: None,
         };
-        let mut trial_sweeps = 0.0;
-        let (speed, travel) = match (config.spec.solver(), loading.speed) {
-            (Solver::Static, speed) => {
-                let steps = |length: f64| Some(LoadSteps { length, refinement: 1.0 });
-                drive.speed = speed.unwrap_or(round(3.0 * first_damage / (FALLBACK_PERIODS * period)));
-                let trial = run_trials(&model, &[Drive { load_steps: steps(0.5 * first_damage), ..drive }])?.remove(0);
-                // A specimen with no peak is left to its samples, which say so and can be looked at.
-                let to_peak =
-                    if trial.status == Status::Finished { trial.at_peak().displacement } else { first_damage };
-                drive.load_steps = steps(round(to_peak / STEPS_TO_PEAK));
-                trial_sweeps = round(trial.sweeps() as f64);
-                (speed.unwrap_or(round(to_peak / (FALLBACK_PERIODS * period))), 1.5 * to_peak)
-            }
-            (Solver::Explicit, Some(speed)) => (speed, 3.0 * first_damage),
-            (Solver::Explicit, None) => auto_speed(&model, drive, period, first_damage)?,
+        let is_static = config.spec.solver() == Solver::Static;
+        let has_other_loads = config.part.loads.iter().any(Load::timed);
+        let steps = |length: f64| Some(LoadSteps { length, refinement: 1.0 });
+        let fallback_speed = |to_peak: f64| loading.speed.unwrap_or(round(to_peak / (FALLBACK_PERIODS * period)));
+        let probe = Drive { speed: fallback_speed(3.0 * first_damage), load_steps: steps(0.5 * first_damage), ..drive };
+        let trial = if is_static {
+            run_trials(&model, &[probe])?.pop()
+        } else if has_other_loads || model.constants.law.cohesive {
+            // The explicit solver can run what the static one cannot, so it goes on without this trial if need be.
+            let sample = sample_on_try(&model, &(None, probe), 0);
+            Ready::solve(&Cpu::best(), &model, &[sample]).ok().and_then(|mut histories| histories.pop())
+        } else {
+            None
         };
-        let earliest = first_damage.max(loading.min_displacement.unwrap_or(0.0));
+        // A specimen with no peak is left to its samples, which say so and can be looked at.
+        let peak = trial.as_ref().filter(|trial| trial.status == Status::Finished).map(History::at_peak);
+        if peak.is_some_and(|peak| peak.displacement <= 0.0) {
+            refuse!("loading.loads: the body fails under its constant loads alone. Lower them, or drive one of them");
+        }
+        let to_peak = peak.map_or(first_damage, |peak| peak.displacement);
+        // A dead load may open a gap under a driven bearing, whose first bounces are no peak.
+        let earliest = if has_other_loads { first_damage.max(round(to_peak)) } else { first_damage };
+        drive.end = End::PastPeak { stop_load: STOP_LOAD, earliest, latest: CAP * first_damage };
+        let (speed, travel) = match loading.speed {
+            _ if is_static => (fallback_speed(to_peak), 1.5 * to_peak),
+            Some(speed) => (speed, 3.0 * first_damage),
+            None => auto_speed(&model, drive, period, first_damage)?,
+        };
+        drive.load_steps = steps(round(to_peak / STEPS_TO_PEAK)).filter(|_| is_static);
+        let trial_sweeps = trial.filter(|_| is_static).map_or(0.0, |trial| round(trial.sweeps() as f64));
+        let overstress = peak.map_or(0.0, |peak| overstress(&model, &response, peak.load));
+        let earliest = earliest.max(loading.min_displacement.unwrap_or(0.0));
         drive.speed = speed;
         drive.end = End::PastPeak { stop_load: loading.stop_load.unwrap_or(STOP_LOAD), earliest, latest: 0.0 };
         let expected_time = drive.time_to(travel.max(earliest));
-        Ok(Self { drive, expected_time, trial_sweeps, compression_ratio: response.compression_ratio, first_damage }
-            .capped(config))
+        Ok(Self {
+            drive,
+            expected_time,
+            trial_sweeps,
+            compression_ratio: response.compression_ratio,
+            overstress,
+            first_damage,
+        }
+        .capped(config))
     }
 
     /// With the config's cap. A finished sample never reached the cap, so a store's samples hold under any other.
@@ -120,6 +147,17 @@ impl LoadingRate {
         }
         self
     }
+}
+
+/// The largest compression at `load`, as a share of f_c or, under a driven bearing, of three times f_c. Eurocode 2
+/// allows no more than that on a partly loaded area.
+fn overstress(model: &Model, response: &Response, load: f64) -> f64 {
+    let driven = model.boundary.actuators.iter().filter(|actuator| actuator.measured > 0.0);
+    let bearings = driven.filter(|actuator| matches!(actuator.action, Action::Bearing { .. }));
+    let area: f64 = bearings.map(|actuator| model.body.patches[actuator.load].area).sum();
+    let bearing_load =
+        if area > 0.0 { 3.0 * model.materials[0].mean.compressive_strength * area } else { f64::INFINITY };
+    load / response.crushing_load.min(bearing_load)
 }
 
 /// Level 0, or a coarser lattice if that is large.

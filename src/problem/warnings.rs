@@ -15,6 +15,8 @@ const ELASTIC_SHARE: f64 = 0.2;
 const COMPRESSION_RATIO: f64 = 3.0;
 /// A brittle material is some ten times as strong in compression as in tension.
 const STRENGTH_RATIO: f64 = 10.0;
+/// The crushing check would have ended a sample before its compression reached this multiple of the limit.
+const OVERSTRESS: f64 = 1.25;
 const STRENGTH_TOLERANCE: f64 = 0.1;
 const USE_COHESIVE: &str = "\"law\": \"cohesive\"";
 
@@ -32,6 +34,7 @@ impl Problem {
             warnings.extend(self.compression_governs(finest));
             warnings.extend(self.pins_that_do_not_fit(finest));
         }
+        warnings.extend(levels.first().and_then(|coarsest| thin_grip(&coarsest.model)));
         warnings.extend(self.idle_keys());
         warnings.extend_from_slice(&self.config.measurements.warnings);
         if let Some(field) = self.config.spec.field.as_ref().filter(|_| random) {
@@ -52,8 +55,14 @@ impl Problem {
     }
 
     fn compression_governs(&self, model: &Model) -> Option<String> {
-        let ratio = self.loading_rate.get()?.compression_ratio;
-        if model.constants.law.cohesive {
+        let (ratio, overstress) = self.loading_rate.get().map(|rate| (rate.compression_ratio, rate.overstress))?;
+        if model.constants.law.cohesive && overstress > OVERSTRESS {
+            let overstress = figures(overstress, 2);
+            return Some(format!(
+                "compression governs under a bearing, or in a part too thin for the crushing check. At the peak it is \
+                 {overstress} times what concrete takes there, so the load may be that much too high"
+            ));
+        } else if model.constants.law.cohesive {
             let is_unchecked = model.materials[0].mean.compressive_strength.is_infinite();
             return (is_unchecked && ratio > STRENGTH_RATIO).then(|| {
                 "compression governs this test, and crushing goes unchecked, so the load may be far too high. Give \
@@ -157,6 +166,23 @@ impl Problem {
         }
         Ok(warnings)
     }
+}
+
+/// A region that holds a single layer of particles passes its whole force through that layer's few bonds.
+fn thin_grip(model: &Model) -> Option<String> {
+    let (body, boundary) = (&model.body, &model.boundary);
+    let is_thin = |actuator: &&crate::mechanics::boundary::Actuator| {
+        let held: Vec<usize> = actuator.members.iter().map(|member| boundary.probes[member.0]).collect();
+        let layer = |particle: usize| body.coordinates(particle)[actuator.direction.iamax()];
+        let is_a_sheet =
+            held.len() > 2 * body.grid.counts[2] && held.iter().all(|&other| layer(other) == layer(held[0]));
+        actuator.constrains() && is_a_sheet && held.iter().any(|&particle| !body.unbreakable[particle])
+    };
+    Some(format!(
+        "loading.loads[{}].region holds a single layer of particles on the coarsest level, which can cost a third of \
+         the strength. Give a flat box on the face itself, or a region at least a horizon deep",
+        boundary.actuators.iter().find(is_thin)?.load
+    ))
 }
 
 /// On a coarse lattice, a bond can store more energy before it softens than a crack should take.

@@ -68,9 +68,10 @@ impl crate::config::Spec {
 }
 
 impl crate::config::Config {
-    /// Whether a load is a constant one in a slow test, such as prestress.
+    /// Whether a load is applied before a slow test, as prestress is. Under the static solver every timed load is.
     pub fn is_preload(&self, load: &Load) -> bool {
-        self.spec.loading.duration.is_none() && matches!(load, Load::Traction { history: None, .. })
+        let is_constant = matches!(load, Load::Traction { history: None, .. });
+        is_constant && self.spec.loading.duration.is_none() || load.timed() && self.spec.solver() == Solver::Static
     }
 }
 

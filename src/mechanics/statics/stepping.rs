@@ -15,6 +15,8 @@ const TOLERANCE: f64 = 3e-4;
 /// more than this share. One that still gains half of the predicted rise may fall short by four times as much.
 const BEND: f64 = 0.01;
 const SHORTENING: f64 = 2.5;
+/// No step is redone once it is below this share of the usual one.
+const SHORTEST_STEP: f64 = 1e-4;
 /// A step may hold the peak if its predicted load exceeds the peak so far by this share.
 const HIDDEN_PEAK: f64 = 0.003;
 /// A step whose load falls short by this share has jumped over a snap-back.
@@ -125,7 +127,11 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
 
     /// The load, less the error that the residual causes to first order.
     fn corrected_load(&self) -> f64 {
-        self.minimiser.loads.load() - self.dot(&self.minimiser.residual, &self.tangent)
+        match self.minimiser.loads.load() {
+            // A bearing that a dead load has moved the body away from carries nothing.
+            0.0 => 0.0,
+            load => load - self.dot(&self.minimiser.residual, &self.tangent),
+        }
     }
 
     /// Iterates from the present displacements to an equilibrium. Bonds soften only if `softens` holds.
@@ -202,21 +208,29 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         self.settled.clone_from(&self.minimiser.displacements);
     }
 
-    /// Applies the constant loads, and finds the tangent at the start of the test. Says whether it could.
-    fn begin(&mut self) -> Result<bool> {
+    /// Applies the constant loads, and finds the tangent at the start of the test. Gives the sample's status after
+    /// that.
+    fn begin(&mut self) -> Result<Status> {
         for stage in 1..=if self.minimiser.loads.has_preload() { PRELOAD_STEPS } else { 0 } {
             let Minimiser { sweeper, loads, displacements, .. } = &mut self.minimiser;
             sweeper.combine(displacements, &[(f64::from(stage) / f64::from((stage - 1).max(1)), &self.settled)]);
             loads.set(f64::from(stage) / f64::from(PRELOAD_STEPS), 0.0);
             loads.impose(sweeper, displacements);
             sweeper.survey(displacements, true);
-            let Search::Converged { load, .. } = self.search(true, f64::NEG_INFINITY)? else { return Ok(false) };
-            self.commit(load);
+            match self.search(true, f64::NEG_INFINITY)? {
+                Search::Converged { load, crushed: false } => self.commit(load),
+                Search::Diverged if self.settings.refinement == 1.0 => return Ok(Status::Unstable),
+                // The body is crushed, or has no equilibrium even on a second try. It ends with no driven load at all.
+                _ => {
+                    self.history.records.push(Record::default());
+                    return Ok(Status::Finished);
+                }
+            }
         }
         self.predict(self.step);
-        let Search::Converged { .. } = self.search(false, f64::NEG_INFINITY)? else { return Ok(false) };
+        let Search::Converged { .. } = self.search(false, f64::NEG_INFINITY)? else { return Ok(Status::Unstable) };
         self.take_secant(self.step, None);
-        Ok(true)
+        Ok(Status::Running)
     }
 
     /// Takes the tangent from the last equilibrium to the present state, whose load is `load` or else follows from it.
@@ -259,9 +273,12 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         loop {
             let step = self.step.min(latest - self.last.displacement);
             let predicted = self.last.load + self.stiffness * step;
-            let scale = predicted.abs().max(peak.abs());
+            // Under a dead load the driven one may be near zero, and is then no scale for the others.
+            let scale =
+                predicted.abs().max(peak.abs()).max(0.1 * self.energy / longest.max(self.last.displacement + step));
             // The curve bends downwards, so a peak within the step would lie below the line that predicts it.
-            let may_hold_peak = predicted - peak > HIDDEN_PEAK / self.settings.refinement * scale;
+            let may_hold_peak =
+                predicted - peak > HIDDEN_PEAK / self.settings.refinement * scale && step > SHORTEST_STEP * longest;
             let lowest = predicted - (bend * scale).max(0.5 * (predicted - self.last.load).min(4.0 * bend * scale));
             let lowest = if may_hold_peak { lowest } else { f64::NEG_INFINITY };
             self.predict(step);
@@ -300,7 +317,11 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
     fn next_status(&mut self) -> Result<Status> {
         let End::PastPeak { stop_load, earliest, latest } = self.end else { return Ok(Status::Unstable) };
         let fails = faults::injected("static_fails_below").is_some_and(|least| self.settings.refinement < least as f64);
-        if fails || self.history.steps == 0 && !self.begin()? || !self.take_step(latest)? {
+        let status = if self.history.steps == 0 { self.begin()? } else { Status::Running };
+        if status != Status::Running {
+            return Ok(status);
+        }
+        if fails || !self.take_step(latest)? {
             return Ok(Status::Unstable);
         }
         let history = &mut self.history;

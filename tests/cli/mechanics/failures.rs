@@ -6,6 +6,7 @@ pub fn trials() -> Vec<Trial> {
     crate::trials![
         a_run_in_which_nothing_gave_way_has_no_failure_load,
         a_grip_that_holds_up_a_dead_load_has_no_negative_peak,
+        a_dead_load_lowers_the_peak_or_is_said_to_break_the_beam,
         doubtful_models_get_their_warning,
         the_advice_for_a_ceramic_leads_to_its_strength,
         the_preset_beam_runs_at_any_size_and_stiffness,
@@ -40,11 +41,37 @@ fn a_grip_that_holds_up_a_dead_load_has_no_negative_peak() {
     assert_near(&result["peak_load"], number(&at_rest["peak_load"]), 0.05);
 }
 
+fn a_dead_load_lowers_the_peak_or_is_said_to_break_the_beam() {
+    let beam = |pressure: f64| {
+        let top = rectangle([0.0, 0.05], [0.2, 0.05]);
+        let dead =
+            json!({ "type": "traction", "region": top, "direction": [0, -1], "value": format!("{pressure} Pa") });
+        let [load, left, right] = [[0.1, 0.05], [0.01, 0.0], [0.19, 0.0]].map(|at| bearing(at, 0.01));
+        block([0.2, 0.05], json!([load, left, right, dead]))
+    };
+    let plain = number(&simulate(&beam(1e3), "--level 1")["peak_load"]);
+    for pressure in [0.22e6, 0.3e6] {
+        // An even load gives the moment at midspan that half of it gives as a point load. It also opens a gap there.
+        let expected = plain - 0.5 * pressure * 0.18 * THICKNESS;
+        for flags in ["", "--set loading.solver=explicit --set loading.speed=3mm/s"] {
+            let peak = number(&simulate(&beam(pressure), &format!("--level 1 {flags}"))["peak_load"]);
+            assert!((peak - expected).abs() < 0.08 * plain, "{peak} is not {expected}");
+        }
+    }
+    let sandbox = cases();
+    let crushing = "--set model.law=cohesive --set loading.loads[3].value=60MPa --set loading.loads[4].value=60MPa";
+    fails(&mut sandbox.perimc(&format!("simulate prestress.json {crushing}")), 2, "constant loads alone");
+}
+
 fn doubtful_models_get_their_warning() {
     let sandbox = cases();
+    let parts = [rectangle([0.04, 0.0], [0.06, 0.2]), rectangle([-0.05, 0.0], [0.15, 0.1])];
+    let column = format!("specimen.shape={}", json!({ "type": "union", "shapes": parts }));
     let glass = r#"material={"density":2450,"youngs_modulus":7e10,"tensile_strength":5e7,"fracture_energy":51300}"#;
     for (line, words) in [
         ("compression.json", "compression governs"),
+        ("face_grip.json --set loading.loads[1].region.max=[0.01,0.1]", "a single layer"),
+        (&format!("compression.json --set model.law=cohesive --set {column}"), "too thin for the crushing check"),
         ("griffith.json", "above linear fracture mechanics"),
         (&format!("face_grip.json --set {glass} --set loading.speed=1m/s"), "implausible"),
         ("face_grip.json --set model.law=cohesive --set material.fracture_energy=1N/m", "needs a spacing of 0.67 mm"),
