@@ -23,6 +23,8 @@ pub struct Estimate {
     pub sampling_error: f64,
     /// How far finer levels could still shift the mean. One level alone gives none.
     pub bias_error: Option<f64>,
+    /// The sum of the sampling error, the bias and, in a [`Study`], the solver's error.
+    pub total_error: f64,
     /// Both errors are within their tolerances.
     pub converged: bool,
     /// The samples taken on each level.
@@ -70,13 +72,15 @@ impl Study {
         let finished = study::Study { method: Method::Multilevel, with_uniform: false, executor, observer: &Silent }
             .run(&mut problem, folder.as_ref())?;
         crate::report::write_study(&finished, folder.as_ref())?;
-        let study::Summary { mean, std_dev, sampling_error, bias_error, converged, levels, warnings, .. } =
-            finished.summary;
+        let study::Summary {
+            mean, std_dev, sampling_error, bias_error, total_error, converged, levels, warnings, ..
+        } = finished.summary;
         Ok(Estimate {
             mean,
             std_dev,
             sampling_error,
             bias_error,
+            total_error,
             converged,
             samples: levels.iter().map(|level| level.samples).collect(),
             warnings,
@@ -146,14 +150,20 @@ impl Mlmc {
             safety: 1.0,
         };
         let assessment = Assessment::of(&estimator::run(&settings, &mut Function(model))?);
+        let bias_error = assessment.bias(settings.safety);
+        let mut warnings = assessment.warnings();
+        if assessment.stalled(self.bias_tolerance) {
+            warnings.push("not converged: the corrections do not shrink, so the model may have no limit".into());
+        }
         Ok(Estimate {
             mean: assessment.mean(),
             std_dev: assessment.variance().sqrt(),
             sampling_error: assessment.sampling_error(),
-            bias_error: assessment.bias(settings.safety),
+            bias_error,
+            total_error: assessment.sampling_error() + bias_error.unwrap_or(0.0),
             converged: settings.converged(&assessment),
             samples: assessment.levels.iter().map(|level| level.samples).collect(),
-            warnings: assessment.warnings(),
+            warnings,
         })
     }
 }

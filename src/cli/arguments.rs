@@ -31,6 +31,10 @@ pub struct Arguments {
 pub enum Command {
     /// Estimate the mean failure load and its distribution. The same command again resumes.
     Run(Run),
+    /// Find the load with a small probability of failure, or the probability of failure under a load.
+    Tail(super::tail::Tail),
+    /// Fit keys of the material or the field to measured peak loads, and predict other specimens.
+    Fit(super::fit::Fit),
     /// Run one simulation, and write its curves and its crack.
     Simulate(Simulate),
     /// Check a config, show the resolved model and its cost, and draw the specimen.
@@ -116,6 +120,12 @@ fn depth(text: &str) -> Result<f64, String> {
 pub struct Source {
     /// The config, a JSON file.
     pub config: PathBuf,
+    #[command(flatten)]
+    changes: Changes,
+}
+
+#[derive(Args, Clone)]
+pub struct Changes {
     /// Replace one value of the config, as in field.marginal.shape=6. May be repeated.
     #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
@@ -124,13 +134,21 @@ pub struct Source {
     seed: Option<u32>,
 }
 
+impl Changes {
+    /// A config with these changes.
+    pub fn to(&self, config: &Path) -> Source {
+        Source { config: config.into(), changes: self.clone() }
+    }
+}
+
 impl Source {
     fn overrides(&self, more: &[(String, String)]) -> Overrides {
-        self.set
+        self.changes
+            .set
             .iter()
             .chain(more)
             .cloned()
-            .chain(self.seed.map(|seed| ("estimator.seed".into(), seed.to_string())))
+            .chain(self.changes.seed.map(|seed| ("estimator.seed".into(), seed.to_string())))
             .collect()
     }
 
@@ -144,8 +162,12 @@ impl Source {
             let plain = text.chars().all(|c| c.is_alphanumeric() || "/._-=".contains(c));
             if plain { text.into() } else { format!("'{}'", text.replace('\'', "'\\''")) }
         };
-        let sets =
-            self.set.iter().chain(more).map(|(key, value)| format!(" --set {}", quoted(&format!("{key}={value}"))));
+        let sets = self
+            .changes
+            .set
+            .iter()
+            .chain(more)
+            .map(|(key, value)| format!(" --set {}", quoted(&format!("{key}={value}"))));
         quoted(&self.config.to_string_lossy()) + &sets.collect::<String>()
     }
 

@@ -3,12 +3,14 @@
 
 mod arguments;
 mod bench;
+mod fit;
 mod inspect;
 mod launch;
 mod progress;
 mod serve;
 mod simulate;
 mod studies;
+mod tail;
 
 use crate::error::{Error, Result};
 use crate::{config, interrupt, report};
@@ -30,6 +32,11 @@ struct Answer {
 impl Answer {
     fn new(text: String, value: impl serde::Serialize) -> Self {
         Self { text, json: serde_json::to_value(value).expect("plain data") }
+    }
+
+    /// The text ends with the path of the report in `folder`.
+    fn with_report(text: &str, folder: &std::path::Path, value: impl serde::Serialize) -> Self {
+        Self::new(format!("{text}\nReport: {}\n", folder.join("report.html").display()), value)
     }
 }
 
@@ -64,13 +71,17 @@ fn answer(arguments: &Arguments) -> Result<Option<Answer>> {
     let solver = match &arguments.command {
         Command::Run(arguments::Run { job, .. })
         | Command::Rates(arguments::Rates { job, .. })
-        | Command::Sweep(arguments::Sweep { job, .. }) => Some(&job.solver),
+        | Command::Sweep(arguments::Sweep { job, .. })
+        | Command::Tail(tail::Tail { job, .. }) => Some(&job.solver),
+        Command::Fit(fit) => Some(&fit.solver),
         _ => None,
     };
     launch.lead(solver, || match &arguments.command {
         Command::Run(run) => studies::run(run, &launch),
         Command::Rates(rates) => studies::rates(rates, &launch),
         Command::Sweep(sweep) => studies::sweep(sweep, &launch),
+        Command::Tail(tail) => tail::tail(tail, &launch),
+        Command::Fit(fit) => fit::fit(fit, &launch),
         Command::Report { folder } => studies::report(folder),
         Command::Simulate(simulate) => simulate::simulate(simulate),
         Command::Check { source, output, solver } => inspect::check(source, output, solver),

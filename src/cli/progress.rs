@@ -54,19 +54,27 @@ impl Progress {
 
 impl Observer for Progress {
     fn plan(&self, simulations: usize, cost: f64) {
-        let mut state = self.state();
-        (state.planned, state.left) = (state.ended + simulations, cost);
-        state.started.get_or_insert_with(Instant::now);
+        self.extend(simulations, cost);
         if self.bar.is_hidden() {
             say(&format!("running {simulations} simulations"));
-        } else {
+        }
+    }
+
+    fn extend(&self, simulations: usize, cost: f64) {
+        let mut state = self.state();
+        state.planned = state.ended + simulations;
+        state.left = cost;
+        if state.started.is_none() && !self.bar.is_hidden() {
             self.bar.enable_steady_tick(Duration::from_millis(200));
         }
+        state.started.get_or_insert_with(Instant::now);
     }
 
     fn finish(&self, level: usize, cost: f64) {
         let mut state = self.state();
-        (state.ended, state.spent, state.left) = (state.ended + 1, state.spent + cost, (state.left - cost).max(0.0));
+        state.ended += 1;
+        state.spent += cost;
+        state.left = (state.left - cost).max(0.0);
         let seconds = state.started.map_or(0.0, |started| started.elapsed().as_secs_f64()) * state.left / state.spent;
         let left = HumanDuration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
         // With the bar, this fits 80 columns.

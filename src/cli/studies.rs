@@ -27,10 +27,7 @@ fn complete(
 }
 
 fn answer(summary: &Summary, folder: &Path) -> Answer {
-    Answer::new(
-        format!("{}\nReport: {}\n", text_summary::terminal(summary), folder.join("report.html").display()),
-        summary,
-    )
+    Answer::with_report(&text_summary::terminal(summary), folder, summary)
 }
 
 fn study(job: &Job, mut problem: Problem, method: Method, launch: &Launch) -> Result<Answer> {
@@ -67,7 +64,12 @@ pub fn rates(rates: &arguments::Rates, launch: &Launch) -> Result<Answer> {
 }
 
 pub fn report(folder: &Path) -> Result<Answer> {
-    let (_held, problem, summary) = Folder::reopen(folder)?;
+    let holds = |name: &&str| folder.join(format!("{name}.json")).is_file();
+    if let Some(command) = ["tail", "fit"].into_iter().find(holds).filter(|_| !["result", "rates"].iter().any(holds)) {
+        refuse!("{} was written by `perimc {command}`. Run that again, which reuses every sample", folder.display());
+    }
+    let (_held, problem, mut summary) = Folder::reopen(folder)?;
+    summary.complete();
     report::write_report(&problem, &summary, folder)?;
     Ok(answer(&summary, folder))
 }
@@ -113,5 +115,5 @@ pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
     sweep.seconds = started.elapsed().as_secs_f64();
     report::sweep::write(&sweep, &folder)?;
     let (cases, fits) = (report::sweep::cases(&sweep).text(), text_summary::listing(&report::sweep::fits(&sweep)));
-    Ok(Answer::new(format!("{cases}\n{fits}\nReport: {}\n", folder.join("report.html").display()), sweep))
+    Ok(Answer::with_report(&format!("{cases}\n{fits}"), &folder, sweep))
 }

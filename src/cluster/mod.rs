@@ -1,19 +1,23 @@
 //! Simulations run in this process, or on several MPI ranks. An executor hides which from a study.
 
+mod job;
 #[cfg(feature = "mpi")]
 pub mod ranks;
 pub mod scheduling;
 
+pub use job::{Job, with_factors};
+
 use crate::backend::{Backend, BackendChoice};
 use crate::error::Result;
 use crate::problem::Problem;
-use crate::store::{Key, Outcome};
+use crate::store::Outcome;
 
-pub type Sink<'a> = dyn Fn(Key, Outcome) -> Result<()> + Sync + 'a;
+/// Takes a job's place in its list, and its outcome.
+pub type Sink<'a> = dyn Fn(usize, Outcome) -> Result<()> + Sync + 'a;
 
 pub trait Executor {
-    /// Runs the keys, which come dearest level first, and hands each outcome to `sink`.
-    fn execute(&self, problem: &Problem, keys: &[Key], sink: &Sink) -> Result<()>;
+    /// Runs the jobs, which come dearest level first, and hands each outcome to `sink`.
+    fn execute(&self, problem: &Problem, jobs: &[Job], sink: &Sink) -> Result<()>;
     fn backend(&self) -> &dyn Backend;
 
     /// The faults that were recovered from.
@@ -33,8 +37,13 @@ impl Engine {
 }
 
 impl Executor for Engine {
-    fn execute(&self, problem: &Problem, keys: &[Key], sink: &Sink) -> Result<()> {
-        keys.chunk_by(|a, b| a.level == b.level).try_for_each(|keys| problem.solve(self.backend(), keys, sink))
+    fn execute(&self, problem: &Problem, jobs: &[Job], sink: &Sink) -> Result<()> {
+        let mut first = 0;
+        for batch in jobs.chunk_by(Job::goes_with) {
+            job::solve(problem, self.backend(), batch, &|index, outcome| sink(first + index, outcome))?;
+            first += batch.len();
+        }
+        Ok(())
     }
 
     fn backend(&self) -> &dyn Backend {

@@ -2,12 +2,12 @@
 //! come free, and solves its own share on a second thread. Only each rank's main thread calls MPI.
 
 use super::scheduling::batches;
-use super::{Engine, Executor, Sink};
+use super::{Engine, Executor, Job, Sink};
 use crate::backend::Backend;
 use crate::config::{Config, Spec};
 use crate::error::{Error, Result};
 use crate::problem::{LoadingRate, Problem};
-use crate::store::{Key, Outcome};
+use crate::store::Outcome;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use mpi::point_to_point::MatchedReceiveVec;
 use mpi::topology::SimpleCommunicator;
@@ -37,13 +37,17 @@ enum Order {
         arguments: String,
         loading_rate: LoadingRate,
     },
-    Solve(Vec<Key>),
+    /// `first` is the first job's place in rank 0's list.
+    Solve {
+        first: usize,
+        jobs: Vec<Job>,
+    },
     Stop,
 }
 
 #[derive(Serialize, Deserialize)]
 enum Reply {
-    Outcomes(Vec<(Key, Outcome)>),
+    Outcomes(Vec<(usize, Outcome)>),
     /// The batch is over. An error comes with its exit status.
     Free {
         notes: Vec<String>,
@@ -114,9 +118,9 @@ impl Cluster {
                         },
                     );
                 }
-                Some(Order::Solve(keys)) => {
+                Some(Order::Solve { first, jobs }) => {
                     let solved = match (engine, &problem) {
-                        (Ok(engine), Ok(problem)) => self.solve_and_forward(engine, problem, &keys),
+                        (Ok(engine), Ok(problem)) => self.solve_and_forward(engine, problem, first, &jobs),
                         (Err(error), _) | (_, Err(error)) => Err(error.clone()),
                     };
                     let error = solved.err().map(|error| (error.exit_status(), error.to_string()));
@@ -130,15 +134,15 @@ impl Cluster {
         }
     }
 
-    fn solve_and_forward(&self, engine: &Engine, problem: &Problem, keys: &[Key]) -> Result<()> {
+    fn solve_and_forward(&self, engine: &Engine, problem: &Problem, first: usize, jobs: &[Job]) -> Result<()> {
         let ended = std::sync::Mutex::new(Vec::new());
         let take = || std::mem::take(&mut *ended.lock().expect("no thread panicked"));
         let (running, over) = mpsc::channel::<()>();
         std::thread::scope(|scope| {
             let solver = scope.spawn(|| {
                 let _running = running;
-                engine.execute(problem, keys, &|key, outcome| {
-                    ended.lock().expect("no thread panicked").push((key, outcome));
+                engine.execute(problem, jobs, &|index, outcome| {
+                    ended.lock().expect("no thread panicked").push((first + index, outcome));
                     Ok(())
                 })
             });
@@ -190,7 +194,7 @@ impl<'a> Leader<'a> {
     fn hear(&self, rank: usize, reply: Reply, sink: &Sink) -> (bool, Result<()>) {
         match reply {
             Reply::Outcomes(outcomes) => {
-                (false, outcomes.into_iter().try_for_each(|(key, outcome)| sink(key, outcome)))
+                (false, outcomes.into_iter().try_for_each(|(index, outcome)| sink(index, outcome)))
             }
             Reply::Free { notes, error } => {
                 self.notes.borrow_mut().extend(notes.into_iter().map(|note| format!("on rank {rank}, {note}")));
@@ -209,11 +213,12 @@ impl<'a> Leader<'a> {
 }
 
 impl Executor for Leader<'_> {
-    fn execute(&self, problem: &Problem, keys: &[Key], sink: &Sink) -> Result<()> {
+    fn execute(&self, problem: &Problem, jobs: &[Job], sink: &Sink) -> Result<()> {
         self.prepare(problem)?;
         let Self { cluster, engine, .. } = self;
+        let levels: Vec<usize> = jobs.iter().map(Job::level).collect();
         let mut waiting =
-            batches(keys, cluster.ranks(), |level| engine.0.width(problem.geometry.grid.refined(level).cells()))
+            batches(&levels, cluster.ranks(), |level| engine.0.width(problem.geometry.grid.refined(level).cells()))
                 .into_iter();
         let mut free: Vec<usize> = (0..cluster.ranks()).rev().collect();
         let mut result = Ok(());
@@ -227,11 +232,13 @@ impl Executor for Leader<'_> {
                 {
                     free.pop();
                     handed_out = Instant::now();
+                    let first = batch.start;
                     if rank == 0 {
                         let report = report.clone();
-                        scope.spawn(move || report.send(engine.execute(problem, batch, sink)));
+                        let sink = move |index, outcome| sink(first + index, outcome);
+                        scope.spawn(move || report.send(engine.execute(problem, &jobs[batch], &sink)));
                     } else {
-                        cluster.send(rank, &Order::Solve(batch.into()));
+                        cluster.send(rank, &Order::Solve { first, jobs: jobs[batch].into() });
                     }
                 }
                 let (rank, (over, heard)) = match cluster.poll()? {

@@ -3,17 +3,21 @@
 use crate::store::Key;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
-/// Cuts the keys into batches of one level, which shrink towards the end so that the ranks finish together. `width`
-/// gives the samples of a level that keep one rank busy.
-pub fn batches(keys: &[Key], ranks: usize, width: impl Fn(usize) -> usize) -> Vec<&[Key]> {
+/// Cuts a list of jobs, given by their levels, into batches of one level. They shrink towards the end, so that the ranks
+/// finish together. `width` gives the samples of a level that keep one rank busy.
+pub fn batches(levels: &[usize], ranks: usize, width: impl Fn(usize) -> usize) -> Vec<Range<usize>> {
     let mut batches = Vec::new();
-    for mut rest in keys.chunk_by(|a, b| a.level == b.level) {
-        let width = width(rest[0].level).min(rest.len().div_ceil(ranks));
-        while !rest.is_empty() {
-            let batch;
-            (batch, rest) = rest.split_at((rest.len() / (3 * ranks)).max(1).next_multiple_of(width).min(rest.len()));
-            batches.push(batch);
+    let mut start = 0;
+    for run in levels.chunk_by(|a, b| a == b) {
+        let width = width(run[0]).min(run.len().div_ceil(ranks));
+        let end = start + run.len();
+        while start < end {
+            let rest = end - start;
+            let length = (rest / (3 * ranks)).max(1).next_multiple_of(width).min(rest);
+            batches.push(start..start + length);
+            start += length;
         }
     }
     batches
@@ -25,8 +29,9 @@ pub fn efficiency(rounds: &[Vec<Key>], cost: impl Fn(&Key) -> f64, ranks: usize)
     let (mut work, mut time) = (0, 0);
     for keys in rounds {
         let mut free_at: BinaryHeap<_> = (0..ranks).map(|_| Reverse(0_u64)).collect();
-        for batch in batches(keys, ranks, |_| 1) {
-            let cost = batch.iter().map(&cost).sum::<f64>() as u64;
+        let levels: Vec<usize> = keys.iter().map(|key| key.level).collect();
+        for batch in batches(&levels, ranks, |_| 1) {
+            let cost = keys[batch].iter().map(&cost).sum::<f64>() as u64;
             work += cost;
             free_at.peek_mut().into_iter().for_each(|mut first| first.0 += cost);
         }
@@ -47,7 +52,8 @@ mod tests {
     #[test]
     fn batches_hold_every_key_once_and_one_level_each() {
         let all = [keys(2, 7), keys(0, 1000)].concat();
-        let cut = batches(&all, 3, |_| 4);
+        let levels: Vec<usize> = all.iter().map(|key| key.level).collect();
+        let cut: Vec<&[Key]> = batches(&levels, 3, |_| 4).into_iter().map(|batch| &all[batch]).collect();
         assert_eq!(cut.concat(), all);
         assert!(cut.iter().all(|batch| batch.iter().all(|key| key.level == batch[0].level)));
     }

@@ -3,9 +3,11 @@
 use super::{Pair, Samples};
 use crate::text::figures;
 
-/// The decay of the corrections from level to level is held between these.
+/// The decay of the corrections from level to level is taken to lie between these, unless it is seen to be slower.
 const SLOWEST_DECAY: f64 = std::f64::consts::SQRT_2;
 const FASTEST_DECAY: f64 = 2.0;
+/// A decay below this counts as none. The discretisation error is then what ten more such corrections would add.
+const LEAST_DECAY: f64 = 1.1;
 /// The trend of the coarser levels' variances counts as this many samples.
 const TREND_WEIGHT: f64 = 4.0;
 
@@ -32,6 +34,17 @@ impl Level {
     pub fn error(&self) -> f64 {
         (self.cautious_variance / self.samples as f64).sqrt()
     }
+}
+
+/// How the last corrections change from level to level.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Trend {
+    /// They shrink as fast as the discretisation error assumes, or are too small beside their noise to tell.
+    Shrinking,
+    /// They seem to shrink more slowly, and perhaps by only this factor a level.
+    Slow(f64),
+    /// They are clearly not shrinking.
+    Stalled,
 }
 
 /// The mean, the unbiased variance and the kurtosis, in two passes.
@@ -88,6 +101,17 @@ impl Assessment {
         Self { levels }
     }
 
+    /// The assessment of corrections that were estimated elsewhere, each given with its standard error, from level 1 on.
+    pub fn of_corrections(corrections: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let level = |(mean_y, error): (f64, f64)| Level {
+            samples: 1,
+            mean_y,
+            cautious_variance: error * error,
+            ..Level::default()
+        };
+        Self { levels: [(0.0, 0.0)].into_iter().chain(corrections).map(level).collect() }
+    }
+
     pub fn mean(&self) -> f64 {
         self.levels.iter().map(|level| level.mean_y).sum()
     }
@@ -109,6 +133,53 @@ impl Assessment {
         self.levels.iter().map(|level| level.cost * level.samples as f64).sum()
     }
 
+    /// The decay a level from the correction `back` levels before the last, and its lower bound at 95 %.
+    fn decay_since(&self, back: usize) -> (f64, f64) {
+        let [earlier, last] = [back, 0].map(|back| &self.levels[self.levels.len() - 1 - back]);
+        let ratio = (earlier.mean_y / last.mean_y).abs();
+        let relative_error = (last.error() / last.mean_y).hypot(earlier.error() / earlier.mean_y);
+        [ratio, ratio * (-1.645 * relative_error).exp()].map(|ratio| ratio.powf(1.0 / back as f64)).into()
+    }
+
+    /// How many levels before the last the larger of the two earlier corrections lies, if there is one.
+    fn largest_earlier(&self) -> Option<usize> {
+        match &self.levels[..] {
+            [_, .., before, previous, _] if before.mean_y.abs() > previous.mean_y.abs() => Some(2),
+            [_, .., _, _] => Some(1),
+            _ => None,
+        }
+    }
+
+    /// Whether the last correction stands clear of its noise, so that its decay can be measured.
+    fn is_measured(&self) -> bool {
+        self.levels.last().is_some_and(|last| last.mean_y.abs() > 3.0 * last.error())
+    }
+
+    /// Compares the last correction with the larger of the two before it, and with the one just before it if that is
+    /// clear of its noise and has the same sign.
+    pub fn trend(&self) -> Trend {
+        let ([.., previous, last], Some(largest)) = (&self.levels[..], self.largest_earlier()) else {
+            return Trend::Shrinking;
+        };
+        let continued = previous.mean_y * last.mean_y > 0.0 && previous.mean_y.abs() > 2.0 * previous.error();
+        let mut slowest = f64::INFINITY;
+        for back in [largest].into_iter().chain(continued.then_some(1)) {
+            let earlier = &self.levels[self.levels.len() - 1 - back];
+            let (decay, lower_bound) = self.decay_since(back);
+            let assumed = SLOWEST_DECAY.powi(back as i32);
+            let noise = last.error().hypot(earlier.error() / assumed);
+            let clearly_slower = last.mean_y.abs() - earlier.mean_y.abs() / assumed > 2.0 * noise;
+            let measured = back == largest && self.is_measured();
+            if measured && decay <= 1.0 || clearly_slower && decay < LEAST_DECAY {
+                return Trend::Stalled;
+            }
+            if clearly_slower || measured && decay < SLOWEST_DECAY {
+                slowest = slowest.min(lower_bound.max(LEAST_DECAY));
+            }
+        }
+        if slowest.is_finite() { Trend::Slow(slowest) } else { Trend::Shrinking }
+    }
+
     /// What all finer levels would add, as each of the last three corrections foretells it, with `noise` standard
     /// errors added to each. The last correction alone may be passing through zero.
     pub fn bias_terms(&self, safety: f64, noise: f64) -> impl Iterator<Item = (usize, f64)> {
@@ -117,10 +188,39 @@ impl Assessment {
         let size = |level: usize| self.levels[level].mean_y.abs().max(self.levels[level].error());
         let trend = super::line(&recent().map(|level| (level as f64, size(level).ln())).collect::<Vec<_>>());
         let decay = trend.map_or(SLOWEST_DECAY, |(_, slope)| (-slope).exp().clamp(SLOWEST_DECAY, FASTEST_DECAY));
-        recent().map(move |level| {
+        // The error is sensitive to the decay, so a measured one counts for no more than its lower bound.
+        let lower_bound = self.largest_earlier().filter(|_| self.is_measured()).map(|back| self.decay_since(back).1);
+        let decay = lower_bound.map_or(decay, |bound| decay.min(bound.max(SLOWEST_DECAY)));
+        let term = move |level: usize, decay: f64| {
             let correction = self.levels[level].mean_y.abs() + noise * self.levels[level].error();
             (level, correction / decay.powi((finest - level) as i32) / (safety * decay - 1.0).max(0.05))
-        })
+        };
+        let slower = match self.trend() {
+            Trend::Shrinking => None,
+            Trend::Slow(decay) => Some(term(finest, decay)),
+            Trend::Stalled => Some(term(finest, LEAST_DECAY)),
+        };
+        recent().map(move |level| slower.filter(|_| level == finest).unwrap_or_else(|| term(level, decay)))
+    }
+
+    /// Whether the last corrections, which may each be lost in their noise, are together clear of zero and look more
+    /// constant than shrinking. Both shapes are fitted by weighted least squares.
+    fn look_constant(&self) -> bool {
+        let recent = &self.levels[self.levels.len().saturating_sub(3).max(1)..];
+        // The fitted size in its own standard errors. The larger it is, the better the shape fits.
+        let significance = |decay: f64| {
+            let shape = || (0..).zip(recent).map(|(step, level)| (decay.powi(-step) / level.error(), level));
+            let along: f64 = shape().map(|(weight, level)| weight * level.mean_y / level.error()).sum();
+            along.abs() / shape().map(|(weight, _)| weight * weight).sum::<f64>().sqrt()
+        };
+        recent.len() > 1 && !self.is_measured() && significance(1.0) > significance(SLOWEST_DECAY).max(3.0)
+    }
+
+    /// Whether the corrections do not shrink, and are too large beside `tolerance` for that not to matter.
+    pub fn stalled(&self, tolerance: f64) -> bool {
+        const NEGLIGIBLE: f64 = 0.02;
+        let last = self.levels.last().map_or(0.0, |level| level.mean_y.abs());
+        (self.trend() == Trend::Stalled || self.look_constant()) && last > NEGLIGIBLE * tolerance
     }
 
     /// The discretisation error. One level alone says nothing of it.

@@ -56,7 +56,8 @@ impl Settings {
     }
 
     pub fn converged(&self, assessment: &Assessment) -> bool {
-        assessment.bias(self.safety).is_some_and(|bias| bias <= self.bias_tolerance(assessment))
+        let tolerance = self.bias_tolerance(assessment);
+        assessment.bias(self.safety).is_some_and(|bias| bias <= tolerance) && !assessment.stalled(tolerance)
     }
 }
 

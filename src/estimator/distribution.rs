@@ -88,6 +88,16 @@ fn step_of(probability: f64) -> usize {
     ((probability * STEPS as f64).round() as usize).clamp(1, STEPS - 1) - 1
 }
 
+/// The quantile function at any probability, by a straight line between its steps.
+fn interpolate(quantiles: &[f64], probability: f64) -> f64 {
+    let place = (probability * STEPS as f64).clamp(1.0, (STEPS - 1) as f64);
+    if (place - place.round()).abs() < 1e-9 {
+        return quantiles[step_of(probability)];
+    }
+    let below = quantiles[place as usize - 1];
+    below + place.fract() * (quantiles[place as usize] - below)
+}
+
 /// Quantiles alone, without intervals.
 pub fn quantiles<const N: usize>(samples: &Samples, probabilities: [f64; N]) -> [f64; N] {
     let quantiles = quantile_function(&halves(samples), &once_each(samples));
@@ -109,7 +119,8 @@ impl Distribution {
     }
 
     fn supports(&self, probability: f64) -> bool {
-        probability.min(1.0 - probability) * self.counts[0] as f64 >= LEAST_BEYOND - 1e-9
+        let beyond = probability.min(1.0 - probability);
+        beyond * self.counts[0] as f64 >= LEAST_BEYOND - 1e-9 && beyond * STEPS as f64 >= 1.0 - 1e-9
     }
 
     pub fn quantile(&self, probability: f64) -> Quantile {
@@ -117,14 +128,18 @@ impl Distribution {
             self.counts.iter().take_while(|&&count| probability.min(1.0 - probability) * count as f64 >= 1.0 - 1e-9);
         Quantile {
             probability,
-            estimate: self.interval(|quantiles| quantiles[step_of(probability)]),
+            estimate: self.interval(|quantiles| interpolate(quantiles, probability)),
             supported: self.supports(probability),
             resolved_to_level: reaching.count().saturating_sub(1),
         }
     }
 
-    pub fn reported_quantiles(&self) -> Vec<Quantile> {
-        REPORTED.map(|probability| self.quantile(probability)).into()
+    /// The usual quantiles and those asked for, in rising order.
+    pub fn reported_quantiles(&self, asked: &[f64]) -> Vec<Quantile> {
+        let mut probabilities = [&REPORTED[..], asked].concat();
+        probabilities.sort_by(f64::total_cmp);
+        probabilities.dedup();
+        probabilities.into_iter().map(|probability| self.quantile(probability)).collect()
     }
 
     pub fn probability(&self, load: f64, fit: Option<&Weibull>) -> Probability {

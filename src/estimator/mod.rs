@@ -2,10 +2,14 @@
 
 mod allocation;
 mod assessment;
+pub mod calibration;
+pub mod control_variates;
 mod controller;
 pub mod distribution;
+pub mod normal;
 pub mod rates;
 pub mod size_effect;
+pub mod tail;
 #[cfg(test)]
 mod tests;
 
@@ -51,6 +55,11 @@ pub struct Interval {
 }
 
 impl Interval {
+    /// `change` must keep the order of values.
+    pub fn map(self, change: impl Fn(f64) -> f64) -> Self {
+        Self { value: change(self.value), low: change(self.low), high: change(self.high) }
+    }
+
     /// By the percentiles of bootstrap replicates.
     fn bootstrap(value: f64, replicates: impl Iterator<Item = f64>) -> Self {
         let mut sorted: Vec<f64> = replicates.filter(|value| value.is_finite()).collect();

@@ -1,5 +1,6 @@
 //! These tests run the estimator on models whose answers are known.
 
+use super::assessment::Trend;
 use super::distribution::Distribution;
 use super::size_effect::{Fit, Law, Point};
 use super::*;
@@ -14,7 +15,7 @@ fn random(seed: u64, level: usize, index: usize) -> ChaCha8Rng {
 }
 
 /// Q is 100, plus `bias` of the level, plus a skewed scatter of 10, plus noise that halves with each level.
-fn model(seed: u64, bias: fn(i32) -> f64) -> Function<impl Fn(usize, usize) -> Pair + Sync> {
+fn model(seed: u64, bias: impl Fn(i32) -> f64 + Sync) -> Function<impl Fn(usize, usize) -> Pair + Sync> {
     Function(move |level, index| {
         let (mut random, level) = (random(seed, level, index), level as i32);
         let common = 90.0 + 10.0 * random.sample::<f64, _>(rand_distr::Exp1);
@@ -67,6 +68,68 @@ fn a_correction_that_passes_through_zero_is_not_taken_for_convergence() {
         let found = Assessment::of(&run(&settings, &mut model(seed, turning)).unwrap());
         assert!(!settings.converged(&found) && found.bias(1.0).unwrap() > turning(2));
     }
+}
+
+#[test]
+fn the_stated_error_covers_the_limit_whatever_the_decay() {
+    const RUNS: usize = 100;
+    for decay in [1.0, 1.1, 1.2, 1.3, std::f64::consts::SQRT_2, 2.0, 4.0] {
+        // Level 1's correction is 4, and each later one is `decay` times smaller. The limit is 100 plus their sum.
+        let bias = move |level: i32| (0..level).map(|earlier| 4.0 / f64::powi(decay, earlier)).sum::<f64>();
+        let limit = 100.0 + 4.0 * decay / (decay - 1.0);
+        let bias_tolerance = Some(Tolerance { value: 15.0, relative: false });
+        let settings = Settings { bias_tolerance, min_level: 3, ..settings(0.3, 4) };
+        let (mut converged, mut wrong) = (0, 0);
+        for seed in 0..RUNS as u64 {
+            let found = Assessment::of(&run(&settings, &mut model(seed, bias)).unwrap());
+            let covered = (found.mean() - limit).abs() <= 1.96 * found.sampling_error() + found.bias(1.0).unwrap();
+            converged += usize::from(settings.converged(&found));
+            wrong += usize::from(settings.converged(&found) && !covered);
+            assert!(decay < 2.0 || !found.stalled(15.0));
+        }
+        // At 5 %, more than 11 of 100 would be wrong once in 230 times.
+        assert!(wrong <= 11, "{decay}: {wrong} of {converged}");
+        assert!(decay > 1.0 || converged == 0, "{converged}");
+        assert!(decay < 1.4 || converged >= 95, "{decay}: {converged}");
+    }
+}
+
+#[test]
+fn corrections_that_do_not_shrink_are_told_from_noise() {
+    let trend = |corrections: &[(f64, f64)]| Assessment::of_corrections(corrections.iter().copied()).trend();
+    assert_eq!(trend(&[(16.2, 0.7), (18.3, 0.9)]), Trend::Stalled);
+    assert_eq!(trend(&[(1000.0, 5.0), (100.0, 5.0), (100.0, 5.0)]), Trend::Stalled);
+    assert_eq!(trend(&[(1.0, 5.0), (-2.0, 5.0), (7.0, 5.0)]), Trend::Shrinking);
+    assert_eq!(trend(&[(274.0, 12.0), (-6.0, 13.0), (-84.0, 21.0)]), Trend::Shrinking);
+    let stalled = |corrections: [(f64, f64); 3], tolerance| Assessment::of_corrections(corrections).stalled(tolerance);
+    let noisy = [(518.0, 200.0), (585.0, 330.0), (623.0, 380.0)];
+    assert!(stalled(noisy, 3200.0) && !stalled(noisy, 1e5));
+    assert!(!stalled([(-50.0, 20.0), (-52.0, 14.0), (-13.0, 11.0)], 70.0));
+    assert_eq!(trend(&[(125.0, 0.0), (100.0, 0.0)]), Trend::Slow(1.25));
+}
+
+#[test]
+fn control_variates_add_no_bias_and_state_their_error() {
+    const RUNS: u64 = 2000;
+    let (mut sum, mut squares, mut stated) = (0.0, 0.0, 0.0);
+    for seed in 0..RUNS {
+        // A skewed control and a curved response bias a regression on the same samples by -0.16. The mean is 2.
+        let mut random = random(seed, 0, 0);
+        let controls: Vec<Vec<f64>> = (0..50)
+            .map(|_| vec![random.sample::<f64, _>(rand_distr::Exp1) - 1.0, random.random::<f64>() - 0.5])
+            .collect();
+        let values: Vec<f64> = controls.iter().map(|own| 10.0 * own[0] + 2.0 * own[0] * own[0]).collect();
+        let plain = Assessment::of(&vec![values.iter().map(|&value| Pair::new(value, 0.0, 1.0)).collect()]);
+        let adjustment = control_variates::Adjustment::of(&values, &controls);
+        let miss = plain.mean() + adjustment.shift - 2.0;
+        sum += miss;
+        squares += miss * miss;
+        stated += (plain.sampling_error() * adjustment.error_factor).powi(2);
+    }
+    assert!(sum.abs() < 3.0 * squares.sqrt(), "{}", sum / RUNS as f64);
+    // The plain mean's variance is 212 / 50.
+    assert!(squares / (RUNS as f64) < 0.2 * 212.0 / 50.0);
+    assert_near(stated.sqrt(), squares.sqrt(), 0.2);
 }
 
 #[test]

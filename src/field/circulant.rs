@@ -4,9 +4,9 @@
 //! its field has exactly the asked covariance on its own centres, whichever level it is paired with. The two halves
 //! of a pair differ only in the waves that the coarse grid cannot hold.
 
-use super::covariance::{Correlation, Profile};
+use super::covariance::{Correlation, Lags, Profile};
 use super::gaussian_mixture::{GaussianMixture, WideField};
-use super::{Gaussian, Noise, Stream};
+use super::{Gaussian, Source};
 use crate::error::{Result, refuse};
 use crate::grid::{Grid, Point, ravel, unravel};
 use crate::limits;
@@ -23,7 +23,7 @@ pub struct Embedding {
     grid: Grid,
     /// Level 0's cells around the torus.
     torus: Grid,
-    lengths: Point,
+    correlation: Correlation,
     narrow: Profile,
     wide: GaussianMixture,
 }
@@ -36,14 +36,17 @@ impl Embedding {
         let (mut narrow, mut wide) = (correlation.profile.clone(), GaussianMixture(Vec::new()));
         // Where one axis has a far longer correlation than another, the split lies between them.
         let scale = size.max().min(2.0 * (size.max() * size.rows(0, grid.dimension).min()).sqrt());
-        if let Some(mixture) = (narrow.reach() > 1.2 * scale).then(|| narrow.mixture(size.norm())).flatten() {
+        // A rotated Gaussian is no product over the grid's axes, so all of a rotated field stays on the torus.
+        let splits = narrow.reach() > 1.2 * scale && !correlation.is_rotated();
+        if let Some(mixture) = splits.then(|| narrow.mixture(size.norm())).flatten() {
             let (long, short) = mixture.0.into_iter().partition(|term| term.1 > 0.25 * scale);
             (wide, narrow) = (GaussianMixture(long), Profile::Mixture(GaussianMixture(short)));
         }
-        let around = |axis: usize| grid.counts[axis] as f64 + (narrow.reach() * lengths[axis] / grid.spacing).ceil();
+        let extents = correlation.extents();
+        let around = |axis: usize| grid.counts[axis] as f64 + (narrow.reach() * extents[axis] / grid.spacing).ceil();
         check_points((0..grid.dimension).map(around).product(), 0)?;
         let counts = [0, 1, 2].map(|axis| if axis < grid.dimension { fft_size(around(axis) as usize) } else { 1 });
-        Ok(Self { grid, torus: Grid { counts, ..grid }, lengths, narrow, wide })
+        Ok(Self { grid, torus: Grid { counts, ..grid }, correlation: correlation.clone(), narrow, wide })
     }
 
     /// The bytes that one realisation needs while it is drawn, if that is within the limit.
@@ -62,18 +65,19 @@ impl Embedding {
         let grid = self.grid.refined(level);
         let torus = self.torus.refined(level);
         let counts = torus.counts;
-        let at_lag = |index| {
-            let lag = Point::from(unravel(index, counts).map(|cells| cells as f64 * torus.spacing));
-            self.narrow.at(lag.component_div(&self.lengths).norm())
-        };
-        let table: Vec<f64> = (0..torus.cells()).into_par_iter().map(at_lag).collect();
+        let at_lag = |lag: &Point| self.narrow.at(self.correlation.distance(lag));
+        let table = Lags::new(counts, torus.spacing, self.correlation.is_rotated(), at_lag);
         // A lag is reached both ways round the torus. Summing over both keeps the spectrum from going negative.
         let wrapped = |index| {
             let at = unravel(index, counts);
             let image = |flips: usize| {
                 let lag: [usize; 3] =
                     std::array::from_fn(|axis| if flips >> axis & 1 == 1 { counts[axis] - at[axis] } else { at[axis] });
-                if (0..3).all(|axis| lag[axis] < counts[axis]) { table[ravel(lag, counts)] } else { 0.0 }
+                if (0..3).all(|axis| lag[axis] < counts[axis]) {
+                    table.at(lag, flips & 1 != flips >> 1 & 1)
+                } else {
+                    0.0
+                }
             };
             Complex::from((0..1 << torus.dimension).map(image).sum::<f64>())
         };
@@ -96,7 +100,7 @@ impl Embedding {
         Ok(Circulant {
             amplitudes: spectrum.iter().map(|value| (value.re.max(0.0) / points).sqrt() as f32).collect(),
             shells: (0..=level).map(|level| self.torus.refined(level).counts).collect(),
-            wide: WideField::new(&self.wide, &self.lengths, &grid),
+            wide: WideField::new(&self.wide, &self.correlation.lengths, &grid),
             plans: plans(counts),
             shifts,
             grid,
@@ -175,20 +179,30 @@ pub struct Circulant {
 }
 
 impl Circulant {
-    /// One of the independent fields of a sample.
-    pub fn piece(&self, stream: &Stream, piece: u64) -> Vec<f64> {
-        let counts = self.plans.each_ref().map(|plan| plan.len());
+    fn torus_counts(&self) -> [usize; 3] {
+        self.plans.each_ref().map(|plan| plan.len())
+    }
+
+    /// One of the independent fields of a sample. It reads two sequences of the noise.
+    pub fn piece(&self, source: &Source, piece: usize) -> Vec<f64> {
+        let counts = self.torus_counts();
         let mut series = vec![Complex::default(); self.amplitudes.len()];
-        self.fill_waves(&mut series, counts, &mut stream.noise(2 * piece + 1));
+        let mut noise = source.noise(2 * piece + 1);
+        self.for_each_wave(|index, row_shift, column_shift| {
+            let coefficient = Complex::new(noise.normal() as f32, noise.normal() as f32);
+            series[index] = coefficient * row_shift * column_shift * self.amplitudes[index];
+        });
         transform(&mut series, &self.plans, self.grid.counts);
         let mut values: Vec<f64> =
             (0..self.grid.cells()).map(|cell| series[ravel(self.grid.coordinates(cell), counts)].re.into()).collect();
-        self.wide.add_to(&mut values, &mut stream.noise(2 * piece + 2));
+        self.wide.add_to(&mut values, &mut source.noise(2 * piece + 2));
         values
     }
 
-    /// Draws level 0's waves, then those that level 1 adds, and so on: a coarser level reads a prefix of the noise.
-    fn fill_waves(&self, series: &mut [Complex<f32>], counts: [usize; 3], noise: &mut Noise) {
+    /// Visits level 0's waves, then those that level 1 adds, and so on, so that a coarser level reads the start of the
+    /// noise. `visit` gets a wave's index in the series, and the two factors of its phase shift.
+    fn for_each_wave(&self, mut visit: impl FnMut(usize, Complex<f32>, Complex<f32>)) {
+        let counts = self.torus_counts();
         let mut inner = [0; 3];
         for &shell in &self.shells {
             // Along each axis: a wave's index on this level, and whether the shell before had it.
@@ -202,8 +216,7 @@ impl Circulant {
             for (&(k, had_k), &(j, had_j)) in along_z.iter().flat_map(|z| along_y.iter().map(move |y| (z, y))) {
                 let (row, shift) = (ravel([0, j, k], counts), self.shifts[1][j] * self.shifts[2][k]);
                 for &(i, _) in along_x.iter().filter(|(_, had_i)| !(*had_i && had_j && had_k)) {
-                    let coefficient = Complex::new(noise.normal() as f32, noise.normal() as f32);
-                    series[row + i] = coefficient * shift * self.shifts[0][i] * self.amplitudes[row + i];
+                    visit(row + i, shift, self.shifts[0][i]);
                 }
             }
             inner = shell;
@@ -212,8 +225,28 @@ impl Circulant {
 }
 
 impl Gaussian for Circulant {
-    fn draw(&self, stream: &Stream) -> Vec<f64> {
-        self.piece(stream, 0)
+    fn draw(&self, source: &Source) -> Vec<f64> {
+        self.piece(source, 0)
+    }
+
+    fn variances(&self) -> Vec<f64> {
+        let narrow: f64 = self.amplitudes.iter().map(|&amplitude| f64::from(amplitude).powi(2)).sum();
+        (0..self.grid.cells()).map(|cell| narrow + self.wide.variance(self.grid.coordinates(cell))).collect()
+    }
+
+    fn gradient(&self, weights: &[f64]) -> Vec<Vec<f64>> {
+        let counts = self.torus_counts();
+        let mut spectrum = vec![Complex::default(); self.amplitudes.len()];
+        for (cell, &weight) in weights.iter().enumerate() {
+            spectrum[ravel(self.grid.coordinates(cell), counts)] = Complex::from(weight as f32);
+        }
+        transform(&mut spectrum, &self.plans, counts);
+        let mut narrow = Vec::with_capacity(2 * spectrum.len());
+        self.for_each_wave(|index, row_shift, column_shift| {
+            let term = spectrum[index] * row_shift * column_shift * self.amplitudes[index];
+            narrow.extend([f64::from(term.re), -f64::from(term.im)]);
+        });
+        vec![narrow, self.wide.gradient(weights)]
     }
 
     fn clipped(&self) -> f64 {

@@ -2,7 +2,9 @@
 
 use super::gaussian_mixture::{GaussianMixture, fit};
 use crate::config::Covariance;
-use crate::grid::{Grid, Point};
+use crate::error::{Result, refuse};
+use crate::grid::{Grid, Point, ravel, unravel};
+use rayon::prelude::*;
 use statrs::function::gamma::ln_gamma;
 
 /// Correlations below this count as none.
@@ -59,6 +61,8 @@ pub struct Correlation {
     pub constant: f64,
     pub profile: Profile,
     pub lengths: Point,
+    /// The sine and the cosine of the angle by which the lengths' axes are turned about z.
+    turn: (f64, f64),
 }
 
 impl Correlation {
@@ -70,29 +74,101 @@ impl Correlation {
             Covariance::Matern { smoothness, .. } => (0.0, Profile::Mixture(matern(smoothness))),
             Covariance::Spherical { .. } => (0.0, Profile::Spherical),
         };
-        Self { constant, profile, lengths: covariance.lengths().per_axis().into() }
+        Self { constant, profile, lengths: covariance.lengths().per_axis().into(), turn: (0.0, 1.0) }
+    }
+
+    pub fn rotated(self, degrees: f64) -> Result<Self> {
+        if self.lengths.x == self.lengths.y && degrees != 0.0 {
+            refuse!(
+                "field.rotation: has no effect, as the correlation lengths along x and y are equal. Give \
+                 field.covariance.length as a list, with one for each axis"
+            );
+        }
+        Ok(Self { turn: degrees.to_radians().sin_cos(), ..self })
+    }
+
+    pub fn is_rotated(&self) -> bool {
+        self.turn.0 != 0.0
+    }
+
+    /// A lag's size in correlation lengths.
+    pub fn distance(&self, lag: &Point) -> f64 {
+        let (sin, cos) = self.turn;
+        Point::new(cos * lag.x + sin * lag.y, cos * lag.y - sin * lag.x, lag.z).component_div(&self.lengths).norm()
+    }
+
+    /// How far one correlation length, in any direction, reaches along each axis of the grid.
+    pub fn extents(&self) -> Point {
+        let (sin, cos) = self.turn;
+        let lengths = self.lengths;
+        Point::new((cos * lengths.x).hypot(sin * lengths.y), (sin * lengths.x).hypot(cos * lengths.y), lengths.z)
+    }
+
+    /// The correlation after averaging over a Gaussian window with the spread of a disc, or in 3D a ball, of diameter
+    /// `size`. The variance is restored to 1. With a length for each axis, the window is stretched as the field is.
+    pub fn averaged(self, size: f64, dimension: usize) -> Result<Self> {
+        let mixture = match self.profile {
+            Profile::Exponential => matern(0.5),
+            Profile::Mixture(mixture) => mixture,
+            Profile::Spherical => refuse!(
+                "field.aggregate_size: the spherical covariance cannot be averaged. Choose another, such as matern"
+            ),
+        };
+        // The window's variance along an axis is size^2 / (4 dimension + 8). Averaging adds four times that to the
+        // square of each term's width, and keeps the term's integral.
+        let added = (size / self.lengths.min()).powi(2) / (dimension + 2) as f64;
+        let widen = |(weight, width): (f64, f64)| {
+            let wider = (width * width + added).sqrt();
+            (weight * (width / wider).powi(dimension as i32), wider)
+        };
+        let terms: Vec<_> = mixture.0.into_iter().map(widen).collect();
+        let variance: f64 = terms.iter().map(|term| term.0).sum();
+        let kept = terms.into_iter().map(|(weight, width)| (weight / variance, width)).filter(|term| term.0 > 1e-10);
+        Ok(Self { profile: Profile::Mixture(GaussianMixture(kept.collect())), ..self })
     }
 
     pub fn at(&self, lag: &Point) -> f64 {
-        self.constant + (1.0 - self.constant) * self.profile.at(lag.component_div(&self.lengths).norm())
+        self.constant + (1.0 - self.constant) * self.profile.at(self.distance(lag))
+    }
+}
+
+/// A function of the lag, at whole numbers of a unit along each axis.
+pub struct Lags {
+    counts: [usize; 3],
+    /// For lags whose x and y have the same sign; and then, if the field is rotated, for the others.
+    quadrants: Vec<Vec<f64>>,
+}
+
+impl Lags {
+    pub fn new(counts: [usize; 3], unit: f64, rotated: bool, value: impl Fn(&Point) -> f64 + Sync) -> Self {
+        let quadrant = |&sign: &f64| {
+            let at = |index| {
+                let [x, y, z] = unravel(index, counts).map(|lag| lag as f64 * unit);
+                value(&Point::new(x, sign * y, z))
+            };
+            (0..counts.iter().product()).into_par_iter().map(at).collect()
+        };
+        Self { counts, quadrants: [1.0, -1.0][..1 + usize::from(rotated)].iter().map(quadrant).collect() }
+    }
+
+    /// `sizes` are the lag's components without their signs. `opposed` says that those of x and y differ.
+    pub fn at(&self, sizes: [usize; 3], opposed: bool) -> f64 {
+        self.quadrants[usize::from(opposed).min(self.quadrants.len() - 1)][ravel(sizes, self.counts)]
     }
 }
 
 /// The correlation between the centres of nested grids, whose lags are all multiples of half the finest spacing.
 pub struct LagTable {
     unit: f64,
-    counts: [usize; 3],
-    values: Vec<f64>,
+    lags: Lags,
 }
 
 impl LagTable {
     pub fn new(correlation: &Correlation, grids: &[Grid]) -> Self {
-        use rayon::prelude::*;
         let unit = 0.5 * grids.iter().map(|grid| grid.spacing).fold(f64::INFINITY, f64::min);
         let counts = [0, 1, 2]
             .map(|axis| 1 + grids.iter().map(|grid| (grid.extent(axis) / unit).round() as usize).max().unwrap_or(0));
-        let at = |index| correlation.at(&Point::from(crate::grid::unravel(index, counts).map(|lag| lag as f64 * unit)));
-        Self { unit, counts, values: (0..counts.iter().product()).into_par_iter().map(at).collect() }
+        Self { unit, lags: Lags::new(counts, unit, correlation.is_rotated(), |lag| correlation.at(lag)) }
     }
 
     /// The centre of each cell, in the table's units.
@@ -107,6 +183,6 @@ impl LagTable {
     }
 
     pub fn between(&self, a: &[usize; 3], b: &[usize; 3]) -> f64 {
-        self.values[crate::grid::ravel([0, 1, 2].map(|axis| a[axis].abs_diff(b[axis])), self.counts)]
+        self.lags.at([0, 1, 2].map(|axis| a[axis].abs_diff(b[axis])), (a[0] < b[0]) != (a[1] < b[1]))
     }
 }

@@ -99,6 +99,28 @@ impl WideField {
         }
     }
 
+    /// The variance in the cell with these coordinates.
+    pub fn variance(&self, at: [usize; 3]) -> f64 {
+        let of_term = |(amplitude, axes): &(f64, [DMatrix<f64>; 3])| {
+            amplitude * amplitude * (0..3).map(|axis| axes[axis].row(at[axis]).norm_squared()).product::<f64>()
+        };
+        self.terms.iter().map(of_term).sum()
+    }
+
+    /// The derivative of a weighted sum over the cells by each normal value that [`Self::add_to`] reads.
+    pub fn gradient(&self, weights: &[f64]) -> Vec<f64> {
+        let mut gradient = Vec::new();
+        for (amplitude, axes) in &self.terms {
+            let mut tensor: Vec<f64> = weights.iter().map(|weight| amplitude * weight).collect();
+            for modes in axes {
+                let matrix = DMatrix::from_vec(modes.nrows(), tensor.len() / modes.nrows(), tensor);
+                tensor = matrix.tr_mul(modes).data.into();
+            }
+            gradient.extend(tensor);
+        }
+        gradient
+    }
+
     pub fn add_to(&self, values: &mut [f64], noise: &mut Noise) {
         for (amplitude, axes) in &self.terms {
             let count = axes.iter().map(DMatrix::ncols).product();

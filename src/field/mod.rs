@@ -9,45 +9,30 @@ mod covariance;
 mod gaussian_mixture;
 mod karhunen_loeve;
 mod marginal;
+mod noise;
 mod subdomains;
 #[cfg(test)]
 mod tests;
+
+pub use noise::Stream;
 
 use crate::config::{self, Generator};
 use crate::error::Result;
 use crate::grid::Grid;
 use covariance::Correlation;
 use marginal::Transform;
-use rand::rngs::ChaCha8Rng;
-use rand::{RngExt, SeedableRng};
+use noise::{Noise, Source};
+use std::sync::OnceLock;
 
-/// Names one realisation.
-#[derive(Debug, Clone, Copy)]
-pub struct Stream {
-    pub seed: u64,
-    pub level: usize,
-    pub index: usize,
-}
-
-impl Stream {
-    /// One of the realisation's independent sequences.
-    fn noise(&self, part: u64) -> Noise {
-        let words = [self.seed, self.level as u64, self.index as u64, part].map(u64::to_le_bytes);
-        Noise(ChaCha8Rng::from_seed(std::array::from_fn(|byte| words[byte / 8][byte % 8])))
-    }
-}
-
-struct Noise(ChaCha8Rng);
-
-impl Noise {
-    fn normal(&mut self) -> f64 {
-        self.0.sample(rand_distr::StandardNormal)
-    }
-}
-
-/// A Gaussian field on one level.
+/// A Gaussian field on one level. It is a linear function of independent standard normal values, its noise.
 trait Gaussian: Send + Sync {
-    fn draw(&self, stream: &Stream) -> Vec<f64>;
+    fn draw(&self, source: &Source) -> Vec<f64>;
+
+    /// The variance in each cell, as drawn: truncation and clipping are included.
+    fn variances(&self) -> Vec<f64>;
+
+    /// The derivative of a weighted sum over the cells by each value of the noise, for the sequences from 1 on.
+    fn gradient(&self, weights: &[f64]) -> Vec<Vec<f64>>;
 
     /// The share of the variance that lay in negative eigenvalues.
     fn clipped(&self) -> f64 {
@@ -67,8 +52,20 @@ struct Linear {
 }
 
 impl Gaussian for Linear {
-    fn draw(&self, stream: &Stream) -> Vec<f64> {
-        let mut noise = stream.noise(1);
+    fn variances(&self) -> Vec<f64> {
+        self.rows.chunks(self.terms).map(|row| row.iter().map(|&entry| f64::from(entry).powi(2)).sum()).collect()
+    }
+
+    fn gradient(&self, weights: &[f64]) -> Vec<Vec<f64>> {
+        let mut gradient = vec![0.0; self.terms];
+        for (row, weight) in self.rows.chunks(self.terms).zip(weights) {
+            gradient.iter_mut().zip(row).for_each(|(sum, &entry)| *sum += weight * f64::from(entry));
+        }
+        vec![gradient]
+    }
+
+    fn draw(&self, source: &Source) -> Vec<f64> {
+        let mut noise = source.noise(1);
         self.expand(&(0..self.terms).map(|_| noise.normal()).collect::<Vec<_>>()).unwrap_or_default()
     }
 
@@ -97,7 +94,13 @@ pub struct Field {
 impl Field {
     /// `grid` is level 0's.
     pub fn new(field: &config::Field, grid: Grid) -> Result<Self> {
-        let correlation = Correlation::new(&field.covariance);
+        let mut correlation = Correlation::new(&field.covariance);
+        if let Some(degrees) = field.rotation {
+            correlation = correlation.rotated(degrees)?;
+        }
+        if let Some(size) = field.aggregate_size {
+            correlation = correlation.averaged(size, grid.dimension)?;
+        }
         let method = match field.generator {
             Generator::Circulant {} => Method::Circulant(circulant::Embedding::new(&correlation, grid)?),
             Generator::Subdomains { size, overlap } => {
@@ -109,6 +112,11 @@ impl Field {
             Generator::Cholesky {} => Method::Cholesky,
         };
         Ok(Self { grid, correlation, transform: Transform::new(field.marginal)?, method })
+    }
+
+    /// The factor where the Gaussian field has the value `standard`.
+    pub fn factor(&self, standard: f64) -> f64 {
+        self.transform.factor(standard)
     }
 
     /// The terms that an expansion keeps, and their share of the variance.
@@ -148,7 +156,8 @@ impl Field {
             Method::KarhunenLoeve(expansion) => (Box::new(expansion.on_level(level)?), 0.0),
             Method::Cholesky => (Box::new(cholesky::on_level(&self.correlation, self.grid, level)?), 0.0),
         };
-        Ok(LevelField { gaussian, constant, transform: self.transform })
+        let cells = self.grid.refined(level).cells();
+        Ok(LevelField { gaussian, constant, transform: self.transform, cells, sequence_lengths: OnceLock::new() })
     }
 }
 
@@ -157,13 +166,49 @@ pub struct LevelField {
     /// The share of the variance that is one value over the whole body.
     constant: f64,
     transform: Transform,
+    cells: usize,
+    sequence_lengths: OnceLock<Vec<usize>>,
 }
 
 impl LevelField {
-    fn standard(&self, stream: &Stream) -> Vec<f64> {
-        let common = self.constant.sqrt() * stream.noise(0).normal();
+    /// The Gaussian field beneath the factors.
+    pub fn standard(&self, stream: &Stream) -> Vec<f64> {
+        self.standard_from(&Source::of(stream))
+    }
+
+    fn standard_from(&self, source: &Source) -> Vec<f64> {
+        let common = self.constant.sqrt() * source.noise(0).normal();
         let own = (1.0 - self.constant).sqrt();
-        self.gaussian.draw(stream).into_iter().map(|value| common + own * value).collect()
+        self.gaussian.draw(source).into_iter().map(|value| common + own * value).collect()
+    }
+
+    /// The exact variance of [`Self::standard`] in each cell. An approximate generator's is not quite 1.
+    pub fn variances(&self) -> Vec<f64> {
+        self.gaussian.variances().into_iter().map(|own| self.constant + (1.0 - self.constant) * own).collect()
+    }
+
+    /// The derivative of a weighted sum of [`Self::standard`] by each normal value that this level reads.
+    pub fn gradient(&self, weights: &[f64]) -> Vec<f64> {
+        let common = self.constant.sqrt() * weights.iter().sum::<f64>();
+        let own = (1.0 - self.constant).sqrt();
+        [common].into_iter().chain(self.gaussian.gradient(weights).concat().iter().map(|term| own * term)).collect()
+    }
+
+    fn sequence_lengths(&self) -> &[usize] {
+        self.sequence_lengths.get_or_init(|| {
+            [1].into_iter().chain(self.gaussian.gradient(&vec![0.0; self.cells]).iter().map(Vec::len)).collect()
+        })
+    }
+
+    /// How many normal values this level reads.
+    pub fn dimension(&self) -> usize {
+        self.sequence_lengths().iter().sum()
+    }
+
+    /// The factors of the realisation in which the level `coarse` reads the normal values `given`. The further values
+    /// that this level reads come from `stream`.
+    pub fn draw_given(&self, coarse: &Self, given: &[f32], stream: &Stream) -> Vec<f64> {
+        self.factors(self.standard_from(&Source::given(stream, given, coarse.sequence_lengths())))
     }
 
     /// The factor in each cell.

@@ -214,3 +214,81 @@ fn the_grafted_marginal_has_its_moments_and_a_weibull_tail() {
     let [far, near] = [-6.0, -4.0].map(|z| [Normal::standard().cdf(z).ln(), field.transform.factor(z).ln()]);
     assert_near((near[0] - far[0]) / (near[1] - far[1]), 24.0, 1e-4);
 }
+
+const GENERATORS: [&str; 4] = [
+    "circulant",
+    "cholesky",
+    r#"{"type": "karhunen_loeve", "terms": 8, "rescale": false}"#,
+    r#"{"type": "subdomains", "size": 0.04}"#,
+];
+
+#[test]
+fn every_generator_knows_its_gradient_and_its_variance() {
+    let stream = Stream { seed: 2, level: 0, index: 0 };
+    for generator in GENERATORS {
+        // This covariance has a constant part, wide terms and narrow ones.
+        let field = field("field.covariance", r#"{"type": "jcss", "length": [0.06, 0.03]}"#, generator, GRID);
+        let level = field.on_level(1).unwrap();
+        let mut noise = Source::of(&stream).noise(9);
+        let given: Vec<f32> = (0..level.dimension()).map(|_| noise.normal() as f32).collect();
+        let values = level.standard_from(&Source::given(&stream, &given, level.sequence_lengths()));
+        for cell in [0, 35, 130, 239] {
+            let gradient = level.gradient(&(0..240).map(|other| f64::from(other == cell)).collect::<Vec<_>>());
+            let value: f64 = gradient.iter().zip(&given).map(|(slope, &normal)| slope * f64::from(normal)).sum();
+            assert!((value - values[cell]).abs() < 1e-4, "{generator}: {value}, not {}", values[cell]);
+            assert_near(gradient.iter().map(|slope| slope * slope).sum(), level.variances()[cell], 1e-5);
+        }
+    }
+}
+
+#[test]
+fn noise_given_on_a_coarse_level_carries_to_a_finer_one() {
+    for generator in GENERATORS {
+        let field = field("field.covariance", r#"{"type": "gaussian", "length": 0.06}"#, generator, GRID);
+        let [coarse, fine] = [0, 1].map(|level| field.on_level(level).unwrap());
+        let gradient = coarse.gradient(&(0..60).map(|cell| f64::from(cell == 2 * 12 + 6)).collect::<Vec<_>>());
+        let weak: Vec<f32> = gradient.iter().map(|slope| -3.0 * *slope as f32).collect();
+        let stream = Stream { seed: 2, level: 0, index: 0 };
+        let on_coarse = coarse.draw_given(&coarse, &weak, &stream)[2 * 12 + 6];
+        let on_fine = fine.draw_given(&coarse, &weak, &stream);
+        let around = [4 * 24 + 12, 4 * 24 + 13, 5 * 24 + 12, 5 * 24 + 13].map(|cell| on_fine[cell]);
+        assert!(on_coarse < 0.15, "{generator}: {on_coarse}");
+        assert_near(around.iter().sum::<f64>() / 4.0, on_coarse, 0.1);
+    }
+}
+
+#[test]
+fn averaging_over_an_aggregate_is_the_convolution_with_its_window() {
+    // Two windows of variance 16^2 / 16 mm2 along each axis, integrated over exp(-r / 20 mm) on a fine grid.
+    let convolved = |lag: f64| {
+        let steps = || (-150..150).map(|step| 0.2 * (f64::from(step) + 0.5));
+        let term = |x: f64, y: f64| (-(x * x + y * y) / 64.0 - (x + lag).hypot(y) / 20.0).exp();
+        steps().flat_map(|x| steps().map(move |y| term(x, y))).sum::<f64>()
+    };
+    let field = field("field.aggregate_size", "16 mm", "circulant", GRID);
+    for lag in [2.0, 10.0, 40.0] {
+        assert_near(field.correlation.at(&Point::new(1e-3 * lag, 0.0, 0.0)), convolved(lag) / convolved(0.0), 1e-4);
+    }
+    assert_law(&field, &|lag| field.correlation.at(&lag), "averaged");
+}
+
+#[test]
+fn a_rotated_field_has_its_correlation_along_the_turned_axes() {
+    for generator in ["circulant", "cholesky", r#"{"type": "karhunen_loeve", "variance": 0.99999}"#] {
+        let covariance = r#"{"type": "gaussian", "length": [0.06, 0.015]}"#;
+        let config =
+            beam(&[("field.covariance", covariance), ("field.rotation", "30"), ("field.generator", generator)]);
+        let field = Field::new(config.unwrap().spec.field.as_ref().unwrap(), GRID).unwrap();
+        let all = realisations(&field, 1, 1);
+        let fine = GRID.refined(1);
+        // These lags run along the layers, and across them.
+        for (a, b) in [(0, 3 * 24 + 5), (5, 3 * 24), (2 * 24 + 20, 23), (100, 100)] {
+            let lag = fine.centre(b) - fine.centre(a);
+            let angle = lag.y.atan2(lag.x) - 30_f64.to_radians();
+            let rho = (-lag.norm_squared() * ((angle.cos() / 0.06).powi(2) + (angle.sin() / 0.015).powi(2))).exp();
+            assert_mean(all.iter().map(|values| values[a] * values[b]), rho, 1.0 + rho * rho, generator);
+        }
+    }
+    let isotropic = beam(&[("field.rotation", "30")]).unwrap().spec.field.unwrap();
+    assert!(Field::new(&isotropic, GRID).is_err_and(|error| error.to_string().contains("has no effect")));
+}

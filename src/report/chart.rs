@@ -27,6 +27,8 @@ pub enum Style {
     Dashed,
     Dots,
     Rings,
+    /// Many small, faint dots.
+    Cloud,
     DottedLine,
     /// A line within the band that its ranges make.
     Band,
@@ -208,10 +210,12 @@ impl Chart {
                 Style::Line | Style::DottedLine | Style::Band => {
                     chart.draw_series([PathElement::new(shown.clone().collect::<Vec<_>>(), colour.stroke_width(2))])?;
                 }
-                Style::Dots | Style::Rings => {}
+                Style::Dots | Style::Rings | Style::Cloud => {}
             }
             if let Some(dot) = style.dot(colour) {
-                chart.draw_series(shown.map(|point| Circle::new(point, 4, dot)))?;
+                chart.draw_series(
+                    shown.map(|point| Circle::new(point, if style == Style::Cloud { 2 } else { 4 }, dot)),
+                )?;
             }
         }
         for (index, (series, label)) in labels.into_iter().enumerate() {
@@ -219,7 +223,7 @@ impl Chart {
                 (60 + (index % columns) as i32 * 250, (index / columns) as i32 * LEGEND_ROW + 10, colour_of(series));
             let strokes: &[[i32; 2]] = match series.style {
                 Style::Dashed => &[[0, 9], [15, 24]],
-                Style::Dots | Style::Rings => &[],
+                Style::Dots | Style::Rings | Style::Cloud => &[],
                 _ => &[[0, 24]],
             };
             for [from, to] in strokes {
@@ -242,6 +246,7 @@ impl Style {
     fn dot(self, colour: RGBColor) -> Option<ShapeStyle> {
         match self {
             Self::Dots | Self::DottedLine => Some(colour.filled()),
+            Self::Cloud => Some(colour.mix(0.35).filled()),
             Self::Rings => Some(colour.stroke_width(2)),
             _ => None,
         }

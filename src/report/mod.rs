@@ -1,11 +1,13 @@
 //! Reports turn results into files and text: JSON, CSV, VTK, SVG and HTML.
 
 mod chart;
+pub mod fit;
 mod page;
 pub mod picture;
 mod plots;
 pub mod sweep;
 pub mod tables;
+pub mod tail;
 pub mod text_summary;
 pub mod vtk;
 

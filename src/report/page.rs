@@ -3,13 +3,13 @@
 use super::picture::{Picture, Shading};
 use super::text_summary::{self, Table};
 use super::{json, plots, write};
-use crate::backend::cpu::Cpu;
 use crate::config::units::FORCE;
 use crate::error::{Error, Result};
 use crate::mechanics::End;
-use crate::problem::{Problem, Replay};
+use crate::problem::Problem;
 use crate::store::{Key, Variant};
-use crate::study::Summary;
+use crate::study::replays::{replay, side_by_side};
+use crate::study::{Example, Summary};
 use serde::Serialize;
 use std::path::Path;
 
@@ -71,7 +71,6 @@ impl Page {
 }
 
 pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Result<()> {
-    let config = &problem.config;
     let [means, variances] = plots::convergence(summary);
     let convergence = vec![
         Figure::new("convergence_mean", means.svg()?, "The corrections should shrink as the lattice gets finer."),
@@ -86,11 +85,6 @@ pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Resu
         plots::cost(summary).svg()?,
         "Predicted from this run's variances and costs, with the same finest level.",
     );
-    let cdf = Figure::new(
-        "cdf",
-        plots::cdf(config, summary).svg()?,
-        "The share of specimens that fail at or below each load.",
-    );
     let (cracks, mut curves) = replays(problem, summary)?;
     if !summary.curve.is_empty() {
         let caption = "From all samples, as far as every one was loaded; loading.min_displacement takes it further.";
@@ -99,7 +93,7 @@ pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Resu
     let levels_text = "Q is the quantity on a level, and Y its change from the level below for the same realisation. \
                        The mean is the sum of the means of Y. A check above 1 or a kurtosis above 100 casts doubt on a \
                        level. Cost is in bond updates for one sample.";
-    let sections = vec![
+    let mut sections = vec![
         Section {
             listing: text_summary::findings(summary),
             warnings: summary.warnings.clone(),
@@ -121,14 +115,17 @@ pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Resu
         Section::new("Load curves", "", curves, vec![]),
         Section::new("Convergence", levels_text, convergence, vec![text_summary::levels(summary)]),
         Section::new("Cost", "", vec![cost], vec![text_summary::predictions(summary)]),
-        Section::new(
+    ];
+    if summary.all_failed() {
+        let caption = "The share of specimens that fail at or below each load.";
+        sections.push(Section::new(
             "Distribution of the failure load",
             text_summary::weibull(summary),
-            vec![cdf],
+            vec![Figure::new("cdf", plots::cdf(&problem.config, summary).svg()?, caption)],
             vec![text_summary::quantiles(summary)],
-        ),
-        repetition(problem, summary),
-    ];
+        ));
+    }
+    sections.push(repetition(problem, summary));
     Page { title: summary.name.clone(), headline: text_summary::headline(summary), sections }.write(folder)
 }
 
@@ -171,23 +168,30 @@ fn fields(problem: &Problem, summary: &Summary) -> Result<Vec<Figure>> {
 
 /// The cracks of the example samples, and their load curves.
 fn replays(problem: &Problem, summary: &Summary) -> Result<(Vec<Figure>, Vec<Figure>)> {
-    let (mut cracks, mut histories) = (Vec::new(), Vec::new());
-    for (example, name) in summary.examples.iter().zip(plots::EXAMPLES) {
-        let (level, sample, built) = (example.level, example.sample, problem.level(example.level)?);
+    let run_again = |example: &Example| {
+        let Example { level, sample, .. } = *example;
+        let built = problem.level(level)?;
         let mut input =
             problem.inputs(level, &built, true)?(&Key { sample_level: level, sample, level, variant: Variant::Plain });
         if let End::PastPeak { stop_load, earliest, latest } = &mut input.1.end {
-            (*stop_load, *latest) = (stop_load.min(0.25), earliest.max(3.5 * example.displacement_at_peak));
+            *stop_load = stop_load.min(0.25);
+            *latest = earliest.max(3.5 * example.displacement_at_peak);
         }
-        let replay = Replay::run(&Cpu::best(), &built.model, &input, None, &mut |_| Ok(None))?;
+        let replay = replay(&built.model, &input)?;
         let picture =
             Picture { body: &built.model.body, part: &problem.config.part, shading: Shading::Damage(&replay.damage) };
-        let caption = format!(
-            "A {name} one: sample {sample} of level {level}, which failed at {}.",
-            FORCE.show(example.peak_load, 4)
-        );
-        cracks.push(Figure::new(format!("crack_{name}"), picture.svg(), caption));
-        histories.push((name, replay.history));
+        Ok((picture.svg(), replay.history))
+    };
+    let mut cracks = Vec::new();
+    let mut histories = Vec::new();
+    let replayed = side_by_side(&summary.examples, run_again)?;
+    for ((example, name), (picture, history)) in summary.examples.iter().zip(plots::EXAMPLES).zip(replayed) {
+        let Example { level, sample, peak_load, .. } = *example;
+        let verb = if summary.all_failed() { "failed at" } else { "carried up to" };
+        let caption =
+            format!("A {name} one: sample {sample} of level {level}, which {verb} {}.", FORCE.show(peak_load, 4));
+        cracks.push(Figure::new(format!("crack_{name}"), picture, caption));
+        histories.push((name, history));
     }
     let chart =
         plots::opening(&problem.config, &histories.iter().map(|(name, history)| (*name, history)).collect::<Vec<_>>());
@@ -196,7 +200,9 @@ fn replays(problem: &Problem, summary: &Summary) -> Result<(Vec<Figure>, Vec<Fig
 
 fn repetition(problem: &Problem, summary: &Summary) -> Section {
     let mut spec = problem.config.spec.clone();
-    spec.loading.speed = Some(summary.loading_speed).filter(|&speed| speed > 0.0);
+    if spec.solver() == crate::config::Solver::Explicit {
+        spec.loading.speed = Some(summary.loading_speed).filter(|&speed| speed > 0.0);
+    }
     let (first, last) = (&summary.levels[0], &summary.levels[summary.levels.len() - 1]);
     let command = match summary.method.as_str() {
         "rates" => format!("rates study.json --samples {} --max-level {}", first.samples, last.level),

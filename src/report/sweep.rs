@@ -17,7 +17,7 @@ pub fn cases(sweep: &Sweep) -> Table {
     let rows = sweep.cases.iter().map(|case| {
         [
             case.name.clone(),
-            text_summary::with_error(kind, case.mean, case.sampling_error),
+            text_summary::with_error(kind, case.mean, case.total_error),
             text_summary::optional(kind, case.bias_error, 2),
             if case.converged { "yes" } else { "no" }.into(),
             kind.show(case.std_dev, 3),
@@ -25,7 +25,10 @@ pub fn cases(sweep: &Sweep) -> Table {
             case.nominal_strength.map_or("-".into(), |strength| format!("{} MPa", figures(strength / 1e6, 4))),
         ]
     });
-    Table::new(["case", "mean", "discretisation", "converged", "scatter", "uniform", "nominal strength"], rows)
+    Table::new(
+        ["case", "mean ± total error", "discretisation", "converged", "scatter", "uniform", "nominal strength"],
+        rows,
+    )
 }
 
 fn describe(parameter: &Parameter) -> String {

@@ -3,7 +3,8 @@
 use super::printable;
 use crate::config::units::{FORCE, Kind, LENGTH, SPEED};
 use crate::estimator::Interval;
-use crate::study::Summary;
+use crate::estimator::distribution::Quantile;
+use crate::study::{DesignResistance, Effort, Summary};
 use crate::text::figures;
 use serde::Serialize;
 
@@ -52,97 +53,138 @@ pub fn optional(kind: &Kind, value: Option<f64>, digits: usize) -> String {
     value.map_or("unknown".into(), |value| kind.show(value, digits))
 }
 
-fn span(interval: &Interval, show: impl Fn(f64) -> String) -> String {
+pub fn span(interval: &Interval, show: impl Fn(f64) -> String) -> String {
     format!("{} to {}", show(interval.low), show(interval.high))
 }
 
-fn load(value: f64) -> String {
+pub fn load(value: f64) -> String {
     FORCE.show(value, 4)
 }
 
-fn percent(share: f64) -> String {
+pub fn percent(share: f64) -> String {
     format!("{} %", figures(100.0 * share, 3))
 }
 
 pub fn headline(summary: &Summary) -> String {
-    format!(
-        "The mean {} is {}.",
-        title(&summary.quantity),
-        with_error(summary.kind(), summary.mean, summary.sampling_error)
-    )
+    let mean = with_error(summary.kind(), summary.mean, summary.total_error);
+    let verdict = if summary.converged { "" } else { "NOT CONVERGED. " };
+    format!("{verdict}The mean {} is {mean}.", title(&summary.quantity))
 }
 
 /// Each error and each further result, as a name and a sentence.
 pub fn findings(summary: &Summary) -> Vec<[String; 2]> {
-    let (kind, finest) = (summary.kind(), summary.levels.last().map_or(0.0, |level| level.spacing));
+    let scatter = format!(
+        "{} from one specimen to the next (standard deviation; {} of the mean)",
+        summary.kind().show(summary.std_dev, 3),
+        percent(summary.std_dev / summary.mean.abs())
+    );
+    let mut findings = errors(summary);
+    findings.push(["Scatter".into(), scatter]);
+    let modes = summary.failure_modes.iter().filter(|(_, share)| **share > 0.0);
+    let modes: Vec<String> = modes.map(|(mode, &share)| format!("{mode} {}", percent(share))).collect();
+    findings.extend((!modes.is_empty()).then(|| ["Failure modes".into(), modes.join(", ")]));
+    findings.extend(low_loads(summary));
+    findings.extend(summary.design_resistance.iter().flat_map(design));
+    findings
+}
+
+fn errors(summary: &Summary) -> Vec<[String; 2]> {
+    let kind = summary.kind();
     let show = |value| kind.show(value, 2);
-    let (low, high) = (summary.mean - 1.96 * summary.sampling_error, summary.mean + 1.96 * summary.sampling_error);
-    let verdict = if summary.bias_error.is_some_and(|bias| bias <= summary.bias_tolerance) {
-        "within"
-    } else {
-        "NOT CONVERGED: above"
-    };
-    let discretisation = summary.bias_error.map_or("unknown, as one level cannot show it".into(), |bias| {
-        format!(
-            "{} that lattices finer than {} could still shift it; {verdict} the tolerance of {}",
+    let bounded = summary.bias_error.is_some() && !summary.stalled;
+    let total =
+        format!("{}{}, the sum of the errors below", if bounded { "" } else { "at least " }, show(summary.total_error));
+    let [low, high] = [-1.96, 1.96].map(|errors| kind.show(summary.mean + errors * summary.sampling_error, 4));
+    let sampling =
+        format!("{} (one standard error); its 95 % interval is {low} to {high}", show(summary.sampling_error));
+    let finest = LENGTH.show(summary.levels.last().map_or(0.0, |level| level.spacing), 4);
+    let discretisation = match summary.bias_error {
+        None => "unknown, as one level cannot show it".into(),
+        Some(bias) if summary.stalled => format!("{} or more; the corrections do not shrink", show(bias)),
+        Some(bias) => format!(
+            "{} that lattices finer than {finest} could still shift it; {} the tolerance of {}",
             show(bias),
-            LENGTH.show(finest, 4),
+            if bias <= summary.bias_tolerance { "within" } else { "above" },
             show(summary.bias_tolerance)
-        )
-    });
-    let characteristic = &summary.distribution.characteristic_load;
-    // A bootstrap cannot reach below the weakest sample, so its interval would be too narrow there.
-    let support = if characteristic.supported {
-        span(&characteristic.estimate, load)
-    } else {
-        "beyond what the samples support, so it may be well too high".into()
+        ),
     };
-    let mut findings = vec![
-        [
-            "Sampling error".into(),
-            format!(
-                "{} (one standard error); the 95 % interval is {} to {}",
-                show(summary.sampling_error),
-                kind.show(low, 4),
-                kind.show(high, 4)
-            ),
-        ],
+    let mut errors = vec![
+        ["Total error".into(), total],
+        ["Sampling error".into(), sampling],
         ["Discretisation error".into(), discretisation],
     ];
-    findings.extend(summary.speed_error.map(|error| {
-        [
-            "Loading-speed error".into(),
-            format!(
-                "{} from loading at {} and not infinitely slowly",
-                show(error),
-                SPEED.show(summary.loading_speed, 3)
-            ),
-        ]
-    }));
-    findings.push([
-        "Scatter".into(),
-        format!(
-            "{} from one specimen to the next (standard deviation; {} of the mean)",
-            kind.show(summary.std_dev, 3),
-            percent(summary.std_dev / summary.mean.abs())
-        ),
-    ]);
-    findings.push([
-        "Characteristic load".into(),
-        format!("{}, which 5 % fail to reach ({support})", load(characteristic.estimate.value)),
-    ]);
-    for probability in &summary.distribution.failure_probabilities {
+    if let Some(error) = summary.speed_error {
+        let speed = SPEED.show(summary.loading_speed, 3);
+        let text = format!("{} from loading at {speed} and not infinitely slowly", show(error));
+        errors.push(["Loading-speed error".into(), text]);
+    } else if let Some(error) = summary.solver_error {
+        errors.push(["Solver error".into(), format!("{} from the static solver's tolerance and steps", show(error))]);
+    }
+    errors
+}
+
+/// The characteristic load, and the quantiles and probabilities that the config asks for.
+fn low_loads(summary: &Summary) -> Vec<[String; 2]> {
+    let distribution = &summary.distribution;
+    let describe = |quantile: &Quantile| {
+        // A bootstrap cannot reach beyond the extreme samples, so its interval would be too narrow there.
+        let support = match quantile.supported {
+            true => span(&quantile.estimate, load),
+            false if quantile.probability < 0.5 => "beyond what the samples support, so it may be well too high".into(),
+            false => "beyond what the samples support, so it may be well too low".into(),
+        };
+        format!("{}, which {} fail to reach ({support})", load(quantile.estimate.value), percent(quantile.probability))
+    };
+    let mut rows = Vec::from_iter(
+        distribution.characteristic_load.map(|quantile| ["Characteristic load".into(), describe(&quantile)]),
+    );
+    let asked = distribution.quantiles.iter().filter(|own| distribution.asked_quantiles.contains(&own.probability));
+    rows.extend(asked.map(|quantile| ["Quantile".into(), describe(quantile)]));
+    for probability in &distribution.failure_probabilities {
         let beyond = probability
             .weibull
             .map_or(String::new(), |fitted| format!("; the Weibull fit extrapolates to {}", percent(fitted)));
         let support =
             if probability.supported { String::new() } else { format!(", beyond what the samples support{beyond}") };
-        findings.push([
+        rows.push([
             format!("Failure at {}", load(probability.load)),
             format!("{} ({}){support}", percent(probability.estimate.value), span(&probability.estimate, percent)),
         ]);
     }
-    findings
+    rows
+}
+
+/// The design resistance, and the ECOV estimate of it.
+pub fn design(design: &DesignResistance) -> Vec<[String; 2]> {
+    let DesignResistance { alpha, beta, model_factor, .. } = design;
+    let factors = format!("EN 1990, with alpha {alpha}, beta {beta} and a model factor of {model_factor}");
+    let text = if design.supported {
+        format!("{} ({}); {factors}", load(design.estimate.value), span(&design.estimate, load))
+    } else {
+        format!("unsupported: the samples do not reach {}. `perimc tail` gives it", percent(design.probability))
+    };
+    let ecov = design.ecov.as_ref().map(|ecov| {
+        let text = format!(
+            "{}, from {} with the mean material and {} with the characteristic one, on level {}",
+            load(ecov.value),
+            load(ecov.mean_resistance),
+            load(ecov.characteristic_resistance),
+            ecov.level
+        );
+        ["ECOV estimate".into(), text]
+    });
+    [["Design resistance".into(), text]].into_iter().chain(ecov).collect()
+}
+
+/// What a tail study or a fit has cost.
+pub fn effort(effort: &Effort, seconds: f64, backend: &str) -> [String; 2] {
+    let Effort { simulations, bond_updates, reused_simulations: reused, .. } = *effort;
+    let stored = if reused > 0 { format!(", of which {reused} were stored") } else { String::new() };
+    let seconds = figures(seconds, 3);
+    [
+        "Cost".into(),
+        format!("{bond_updates:.2e} bond updates in {simulations} simulations{stored}; {seconds} s on {backend}"),
+    ]
 }
 
 /// How the result was made.
@@ -166,6 +208,10 @@ pub fn particulars(summary: &Summary) -> Vec<[String; 2]> {
         cost += &format!(", with {} stored simulations reused", summary.reused_simulations);
     }
     let mut rows = vec![["Field".into(), of_field], ["Cost".into(), cost]];
+    if let Some(controls) = &summary.control_variates {
+        let plain = summary.kind().show(controls.plain_sampling_error, 2);
+        rows.push(["Control variates".into(), format!("without them the sampling error would be {plain}")]);
+    }
     if summary.method == "mlmc" {
         rows.push([
             "Speed-up".into(),
@@ -228,13 +274,17 @@ pub fn quantities(summary: &Summary) -> Table {
     let rows = summary.quantities.iter().map(|quantity| {
         let kind = quantity.kind();
         [
-            title(&quantity.name),
+            if quantity.name == "peak_load" && !summary.all_failed() {
+                "largest load".into()
+            } else {
+                title(&quantity.name)
+            },
             with_error(kind, quantity.mean, quantity.sampling_error),
             optional(kind, quantity.bias_error, 2),
             kind.show(quantity.std_dev, 3),
         ]
     });
-    Table::new(["quantity", "mean", "discretisation error", "scatter"], rows)
+    Table::new(["quantity", "mean ± sampling error", "discretisation error", "scatter"], rows)
 }
 
 pub fn quantiles(summary: &Summary) -> Table {

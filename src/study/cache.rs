@@ -1,7 +1,7 @@
 //! The sample cache gives each simulation's outcome. It reads those that are stored, and runs and stores the others.
 
 use super::Folder;
-use crate::cluster::Executor;
+use crate::cluster::{Executor, Job};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
 use crate::store::{Key, Outcome, Variant};
@@ -17,6 +17,8 @@ const COMMIT_INTERVAL: Duration = Duration::from_millis(200);
 pub trait Observer: Sync {
     /// `simulations` are about to start, and the work left, with them, is about `cost`.
     fn plan(&self, _simulations: usize, _cost: f64) {}
+    /// The same for one of many small rounds, which a log need not list.
+    fn extend(&self, _simulations: usize, _cost: f64) {}
     /// One has ended. `cost` is what the plan allowed for it.
     fn finish(&self, _level: usize, _cost: f64) {}
     fn note(&self, _text: &str) {}
@@ -30,8 +32,8 @@ impl Observer for Silent {}
 pub struct SampleCache<'a> {
     pub problem: &'a Problem,
     pub folder: Folder,
-    executor: &'a dyn Executor,
-    observer: &'a dyn Observer,
+    pub executor: &'a dyn Executor,
+    pub observer: &'a dyn Observer,
     outcomes: HashMap<Key, Outcome>,
     /// Every key that the study has asked for, stored or not, in the rounds in which it first did.
     pub rounds: Vec<Vec<Key>>,
@@ -47,11 +49,9 @@ impl<'a> SampleCache<'a> {
         executor: &'a dyn Executor,
         observer: &'a dyn Observer,
     ) -> Result<Self> {
-        let outcomes: HashMap<_, _> = folder
-            .store
-            .outcomes(problem.config.spec.estimator.seed, problem.config.quantities().len())?
-            .into_iter()
-            .collect();
+        let spec = &problem.config.spec;
+        let stored = folder.store.outcomes(spec.estimator.seed, problem.config.quantities().len())?;
+        let outcomes: HashMap<_, _> = stored.into_iter().collect();
         if !outcomes.is_empty() {
             observer.note(&format!("resuming: {} simulations are stored", outcomes.len()));
         }
@@ -95,29 +95,47 @@ impl<'a> SampleCache<'a> {
         }
         let cost = |key: &Key| costs[&(key.level, key.variant)];
         self.observer.plan(missing.len(), outlook + missing.iter().map(cost).sum::<f64>());
-        let (sender, ended) = mpsc::channel();
-        let (store, outcomes, seed) =
-            (&mut self.folder.store, &mut self.outcomes, self.problem.config.spec.estimator.seed);
+        let jobs: Vec<Job> = missing.iter().copied().map(Job::Sample).collect();
+        let seed = self.problem.config.spec.estimator.seed;
         let observer = self.observer;
-        std::thread::scope(|scope| {
-            let writer = scope.spawn(move || {
-                while let Ok(first) = ended.recv() {
-                    let deadline = Instant::now() + COMMIT_INTERVAL;
-                    let more = std::iter::from_fn(|| {
-                        ended.recv_timeout(deadline.checked_duration_since(Instant::now())?).ok()
-                    });
-                    let group: Vec<_> = std::iter::once(first).chain(more).chain(ended.try_iter()).collect();
-                    store.add(seed, &group)?;
-                    outcomes.extend(group);
-                }
-                Ok(())
-            });
-            let executed = self.executor.execute(self.problem, &missing, &move |key, outcome: Outcome| {
-                observer.finish(key.level, cost(&key));
-                // Only a failed writer hangs up, and its own error comes first below.
-                sender.send((key, outcome)).map_err(|_| Error::Interrupted)
-            });
-            writer.join().expect("the writer does not panic").and(executed)
-        })
+        let store = &mut self.folder.store;
+        let outcomes = &mut self.outcomes;
+        let missing = &missing;
+        let save = move |ended: Vec<(usize, Outcome)>| {
+            let group: Vec<_> = ended.into_iter().map(|(index, outcome)| (missing[index], outcome)).collect();
+            store.add(seed, &group)?;
+            outcomes.extend(group);
+            Ok(())
+        };
+        let announce = |index: usize| observer.finish(missing[index].level, cost(&missing[index]));
+        execute_and_save(self.executor, self.problem, &jobs, announce, save)
     }
+}
+
+/// Runs the jobs. `announce` hears of each as it ends, and `save` takes their outcomes in groups, on its own thread.
+pub fn execute_and_save(
+    executor: &dyn Executor,
+    problem: &Problem,
+    jobs: &[Job],
+    announce: impl Fn(usize) + Sync,
+    mut save: impl FnMut(Vec<(usize, Outcome)>) -> Result<()> + Send,
+) -> Result<()> {
+    let (sender, ended) = mpsc::channel();
+    let write = move || {
+        while let Ok(first) = ended.recv() {
+            let deadline = Instant::now() + COMMIT_INTERVAL;
+            let more = std::iter::from_fn(|| ended.recv_timeout(deadline.checked_duration_since(Instant::now())?).ok());
+            save(std::iter::once(first).chain(more).chain(ended.try_iter()).collect())?;
+        }
+        Ok(())
+    };
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(write);
+        let executed = executor.execute(problem, jobs, &move |index, outcome| {
+            announce(index);
+            // Only a failed writer hangs up, and its own error comes first below.
+            sender.send((index, outcome)).map_err(|_| Error::Interrupted)
+        });
+        writer.join().expect("the writer does not panic").and(executed)
+    })
 }

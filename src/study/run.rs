@@ -1,9 +1,10 @@
 //! A run estimates a mean: the estimator draws from the sample cache until it meets its goal.
 
 use super::cache::SampleCache;
+use super::peaks::PeakCache;
 use super::{Folder, Observer, Summary};
 use crate::cluster::Executor;
-use crate::config::{Amount, Load};
+use crate::config::Amount;
 use crate::error::{Result, refuse};
 use crate::estimator::{self, Goal, Pair, Sampler, Samples, Settings, Tolerance};
 use crate::mechanics::End;
@@ -61,7 +62,7 @@ pub(super) struct LevelSamples<'a> {
     pub base: usize,
     pub counts: Vec<usize>,
     pub quantity: usize,
-    /// The level-0 samples that were also run slower.
+    /// The number of level-0 samples that were run again for the solver's error.
     pub solver_checks: usize,
 }
 
@@ -93,6 +94,37 @@ impl LevelSamples<'_> {
         wanted.enumerate().map(|(level_index, samples)| self.rows(level_index, samples).map(&pair).collect()).collect()
     }
 
+    /// Simulates the keys. Refuses to go on if the quantity is the failure load, and one of them did not fail.
+    fn obtain(&mut self, keys: Vec<Key>, outlook: f64) -> Result<()> {
+        self.cache.obtain(keys, outlook)?;
+        match self.no_failure_load() {
+            Some(message) if self.quantity == 0 => {
+                refuse!("{message}. To study a part that does not fail, set estimator.quantity to work or a gauge")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Why the peak loads are no strengths, if they are not.
+    pub fn no_failure_load(&self) -> Option<String> {
+        let unbroken = self.cache.used().filter(|outcome| outcome.failure_mode.is_none()).count();
+        (unbroken > 0).then(|| super::no_failure_load(self.cache.problem, unbroken, self.cache.used().count()))
+    }
+
+    /// Adds the ECOV estimate to a summary that has a design resistance. Its two simulations take the finest level if
+    /// that adds less than a tenth to the cost, and otherwise the one below.
+    fn add_ecov(&mut self, summary: &mut Summary) -> Result<()> {
+        let (Some(design), Some(finest)) = (&mut summary.design_resistance, summary.levels.last()) else {
+            return Ok(());
+        };
+        let affordable = 2.0 * finest.cost <= 0.1 * summary.bond_updates;
+        let level = if affordable { finest.level } else { finest.level.saturating_sub(1) };
+        let SampleCache { problem, folder, executor, observer, .. } = &mut self.cache;
+        let mut cache = PeakCache::new(&mut folder.store, *executor, *observer)?;
+        summary.warnings.extend(design.add_ecov(problem, level, &mut cache)?);
+        Ok(())
+    }
+
     /// Any function of an outcome, over all samples drawn.
     pub fn samples(&self, value: impl Fn(&Outcome) -> f64) -> Samples {
         self.pairs(self.counts.iter().map(|&count| 0..count), value)
@@ -110,7 +142,7 @@ impl Sampler for LevelSamples<'_> {
             .flat_map(|(fine, coarse)| [Some(fine), coarse])
             .flatten()
             .collect();
-        self.cache.obtain(keys, outlook)?;
+        self.obtain(keys, outlook)?;
         self.counts = wanted.iter().map(|samples| samples.end).collect();
         Ok(self.pairs(wanted.iter().cloned(), |outcome| outcome.quantities[self.quantity]))
     }
@@ -122,10 +154,11 @@ impl<'a> Study<'a> {
         let config = &problem.config;
         let estimator = &config.spec.estimator;
         let kind = config.quantities()[config.quantity()?].1;
-        let imposed = |load: &Load| !(load.driven() || load.timed()) || matches!(load, Load::Traction { .. });
-        if config.quantity()? == 0 && config.part.loads.iter().all(imposed) {
-            let message = "estimator.quantity: under tractions alone, the peak load is the one applied. \
-                           Choose work or a gauge, or drive a load";
+        if config.quantity()? == 0 {
+            super::require_driven_load(config)?;
+        }
+        if estimator.quantiles.iter().any(|&probability| probability <= 0.0 || probability >= 1.0) {
+            let message = "estimator.quantiles: 0 and 1 have no load. Give probabilities between them, such as 0.01";
             return Err(config.locate(crate::error::Error::Input(message.into())));
         }
         let tolerance = |amount: &Option<Amount>| {
@@ -200,7 +233,7 @@ impl<'a> Study<'a> {
             LevelSamples { cache, base, counts: Vec::new(), quantity: problem.config.quantity()?, solver_checks };
         let checks = (0..solver_checks)
             .flat_map(|sample| [Variant::Plain, Variant::Slow].map(|variant| key(0, sample, variant)));
-        level_samples.cache.obtain(checks.collect(), least - speed_check)?;
+        level_samples.obtain(checks.collect(), least - speed_check)?;
         if let Goal::Budget(budget) = &mut settings.goal {
             *budget -= (0..solver_checks)
                 .map(|sample| level_samples.cache.get(&key(0, sample, Variant::Slow)).bond_updates)
@@ -211,10 +244,11 @@ impl<'a> Study<'a> {
             _ => estimator::run(&settings, &mut level_samples)?,
         };
         let uniform = self.with_uniform.then(|| key(base + level_samples.counts.len() - 1, 0, Variant::Uniform));
-        level_samples.cache.obtain(uniform.into_iter().collect(), 0.0)?;
+        level_samples.obtain(uniform.into_iter().collect(), 0.0)?;
 
         let mut summary = Summary::new(&level_samples, &settings, self.method, self.executor)?;
         summary.uniform = uniform.map(|key| level_samples.cache.get(&key).quantities[level_samples.quantity]);
+        level_samples.add_ecov(&mut summary)?;
         summary.seconds = started.elapsed().as_secs_f64();
         summary
             .warnings

@@ -63,12 +63,16 @@ fn shortened(line: &str) -> String {
             "--level" | "--max-level" | "--port" => words[at] = "0".into(),
             "--samples" => words[at] = "5".into(),
             "--budget" => words[at] = "2e8".into(),
+            "--probability" => words[at] = "0.2".into(),
+            "--load" => words[at] = "5kN".into(),
             "--depths" => words[at] = "50mm,100mm".into(),
             _ => {}
         }
     }
     let more = match words[0].as_str() {
         "run" | "rates" | "sweep" | "check" => BRIEF,
+        "fit" => BRIEF,
+        "tail" => &format!("{BRIEF} --tolerance 50% --set estimator.design.beta=1"),
         "bench" => "--backend cpu --level 0 --samples 2",
         _ => "",
     };

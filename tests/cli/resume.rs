@@ -93,5 +93,9 @@ fn a_store_of_every_format_opens_whole() {
         let resumed = sandbox.json("run old/study.json --out old");
         assert_eq!((&resumed["mean"], &resumed["bond_updates"]), (&reported["mean"], &reported["bond_updates"]));
         assert_eq!(sandbox.read("old/samples.csv"), samples);
+        assert_eq!(resumed["total_error"], reported["total_error"]);
+        // That run has migrated the store, whose format is the last byte of `user_version` in SQLite's header.
+        assert_eq!(std::fs::read(sandbox.path("old/samples.sqlite")).unwrap()[63], 2);
+        assert_eq!(digits(sandbox.json("run old/study.json --out old")), digits(resumed));
     }
 }

@@ -37,9 +37,7 @@ fn both_beams_meet_the_reference_means_on_level_2() {
             "run {BEAM} --backend cpu --set specimen.notch_depth={notch} --set loading.speed=10mm/s \
              --set estimator.max_level=2 --set estimator.sampling_tolerance={tolerance}N"
         ));
-        // The reference has a ramp and a window of its own, so the loading-speed error counts too.
-        let sampling = 1.96 * number(&result["sampling_error"]).hypot(error);
-        assert_near(&result["mean"], mean, (sampling + number(&result["speed_error"])) / mean);
+        assert_near(&result["mean"], mean, 3.0 * number(&result["sampling_error"]).hypot(error) / mean);
         assert!(number(&result["sampling_error"]) <= f64::from(tolerance));
         assert!(notch != "0" || result["converged"] == false);
     }

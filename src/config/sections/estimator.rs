@@ -1,6 +1,6 @@
 //! These keys say what to estimate, and how well.
 
-use crate::config::reading::quantities::Force;
+use crate::config::reading::quantities::{Force, Share};
 use crate::config::units::{Kind, RATIO};
 use crate::limits;
 use schemars::JsonSchema;
@@ -33,12 +33,41 @@ pub struct Estimator {
     pub safety_factor: f64,
     /// What the tolerances apply to: `peak_load`, `displacement_at_peak`, `work`, or a gauge's name.
     pub quantity: String,
-    /// Level-0 samples to rerun at a quarter of the speed, for the loading-speed error.
+    /// Level-0 samples to rerun for the solver's error: at a quarter of the speed or, under the static solver, with a
+    /// tighter tolerance and shorter steps.
     #[schemars(range(max = 10_000))]
     pub speed_check_samples: usize,
     /// Loads at which to give the probability of failure.
     #[schemars(with = "Vec<Force>", length(max = 100))]
     pub failure_loads: Vec<f64>,
+    /// Probabilities of failure at which to give the load, beside the usual ones.
+    #[schemars(with = "Vec<Share>", length(max = 100))]
+    pub quantiles: Vec<f64>,
+    /// Sharpen the means by regression on weighted sums of the field. Default: on with the static solver.
+    pub control_variates: Option<bool>,
+    /// The factors of the design resistance.
+    pub design: Design,
+}
+
+/// The design resistance of EN 1990 is the load with a probability of failure of Phi(-alpha beta), over a model factor.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Design {
+    /// The sensitivity factor of the resistance.
+    #[schemars(range(min = 0.1, max = 1.0))]
+    pub alpha: f64,
+    /// The target reliability index.
+    #[schemars(range(min = 0.5, max = 5.6))]
+    pub beta: f64,
+    /// The partial factor for the model's own uncertainty. At 1 the model is taken as exact.
+    #[schemars(range(min = 1.0, max = 5.0))]
+    pub model_factor: f64,
+}
+
+impl Default for Design {
+    fn default() -> Self {
+        Self { alpha: 0.8, beta: 3.8, model_factor: 1.0 }
+    }
 }
 
 impl Default for Estimator {
@@ -55,6 +84,9 @@ impl Default for Estimator {
             quantity: "peak_load".into(),
             speed_check_samples: 8,
             failure_loads: Vec::new(),
+            quantiles: Vec::new(),
+            control_variates: None,
+            design: Design::default(),
         }
     }
 }

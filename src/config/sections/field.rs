@@ -12,12 +12,31 @@ pub struct Field {
     pub marginal: Marginal,
     /// The correlation of the Gaussian field beneath it.
     pub covariance: Covariance,
+    /// Turns the axes of the correlation lengths about z, in degrees from x towards y, as for inclined layers.
+    #[schemars(range(min = -180.0, max = 180.0))]
+    pub rotation: Option<f64>,
+    /// Average the Gaussian field over an aggregate of this diameter, which makes a rough covariance smooth. The
+    /// marginal stays as given.
+    #[schemars(with = "Option<Length>")]
+    pub aggregate_size: Option<f64>,
     /// How realisations are drawn.
     #[serde(default = "circulant")]
     pub generator: Generator,
     /// The properties that vary. Default: all three.
     #[schemars(length(min = 1, max = 3))]
     pub properties: Option<Vec<Property>>,
+}
+
+impl Field {
+    /// Whether realisations have detail at every scale, so that each finer lattice finds weaker points.
+    pub fn is_rough(&self) -> bool {
+        let rough = match self.covariance {
+            Covariance::Exponential { .. } | Covariance::Jcss { .. } | Covariance::Spherical { .. } => true,
+            Covariance::Matern { smoothness, .. } => smoothness < 1.0,
+            Covariance::Gaussian { .. } => false,
+        };
+        rough && self.aggregate_size.is_none() && !matches!(self.generator, Generator::KarhunenLoeve { .. })
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -1,18 +1,22 @@
 //! This module works out a summary from a study's samples.
 
 use super::curve::{curve, examples};
-use super::{DistributionSummary, Efficiency, FieldSummary, LevelSummary, QuantitySummary, Summary};
+use super::{ControlSummary, DistributionSummary, Efficiency, FieldSummary, LevelSummary, QuantitySummary, Summary};
 use crate::cluster::{Executor, scheduling};
+use crate::config::Solver;
 use crate::config::units::{self, Kind};
 use crate::error::Result;
+use crate::estimator::control_variates::Adjustment;
 use crate::estimator::distribution::Distribution;
 use crate::estimator::rates::{self, Prediction};
-use crate::estimator::{self, Assessment, Pair, Settings};
+use crate::estimator::{self, Assessment, Pair, Samples, Settings};
+use crate::mechanics::FailureMode;
 use crate::problem::SLOWDOWN;
-use crate::store::{Outcome, Variant};
-use crate::study::Method;
+use crate::store::{Outcome, Variant, failure_mode_name};
+use crate::study::controls::Controls;
 use crate::study::run::{LevelSamples, key};
-use std::collections::BTreeSet;
+use crate::study::{DesignResistance, Method, design};
+use std::collections::{BTreeMap, BTreeSet};
 
 const FORMAT: u32 = 1;
 
@@ -23,79 +27,78 @@ impl Summary {
         method: Method,
         executor: &dyn Executor,
     ) -> Result<Self> {
-        let (cache, problem) = (&level_samples.cache, level_samples.cache.problem);
-        let (config, finest) = (&problem.config, level_samples.counts.len() - 1);
+        let cache = &level_samples.cache;
+        let problem = cache.problem;
+        let finest = level_samples.counts.len() - 1;
+        let controls = Controls::of(level_samples)?;
         let samples = level_samples.samples(|outcome| outcome.quantities[level_samples.quantity]);
         let assessment = Assessment::of(&samples);
-        let (levels, quantities) = (levels(level_samples, &assessment)?, quantities(level_samples, settings.safety));
+        let levels = levels(level_samples, &assessment, &adjustments(&samples, controls.as_ref()))?;
+        let quantities = quantities(level_samples, settings.safety, controls.as_ref());
+        let QuantitySummary { name: quantity, unit, mean, std_dev, sampling_error, bias_error } =
+            quantities[level_samples.quantity].clone();
+
         let exponents = rates::exponents(&samples, &levels.iter().map(|level| level.particles).collect::<Vec<_>>());
         let [alpha, beta, gamma] = [0, 1, 2].map(|rate| exponents.map(|all| all[rate].value));
         let [alpha_interval, beta_interval, gamma_interval] =
             [0, 1, 2].map(|rate| exponents.map(|all| [all[rate].low, all[rate].high]));
-        let mean_of = |value: fn(&Outcome) -> f64| Assessment::of(&level_samples.samples(value)).levels;
-        let single_cost = mean_of(|outcome| outcome.bond_updates)[finest].mean_q;
-        let predict = |tolerance| {
-            Prediction::new(
-                &assessment,
-                tolerance,
-                |level| estimator::warmup_samples(settings.warmup, level),
-                single_cost,
-            )
-        };
-        let sampling_tolerance = settings.sampling_tolerance(&assessment);
-        // `rates` aims at no tolerance, so it is compared at the error that it reached.
-        let aim = sampling_tolerance
-            .filter(|_| !matches!(method, Method::Rates { .. }))
-            .unwrap_or(assessment.sampling_error());
-        let truncation = problem.field()?.truncation();
+        let single_cost = Assessment::of(&level_samples.samples(|outcome| outcome.bond_updates)).levels[finest].mean_q;
+        let warmup = |level| estimator::warmup_samples(settings.warmup, level);
+        let predict = |tolerance| Prediction::new(&assessment, tolerance, warmup, single_cost);
         let efficiency = |ranks| Efficiency {
             ranks,
             efficiency: scheduling::efficiency(&cache.rounds, |key| cache.get(key).bond_updates, ranks),
         };
-        let QuantitySummary { name: quantity, unit, mean, std_dev, sampling_error, bias_error } =
-            quantities[level_samples.quantity].clone();
+
+        let sampling_tolerance = settings.sampling_tolerance(&assessment);
+        let bias_tolerance = settings.bias_tolerance(&assessment);
+        let plain_sampling_error = assessment.sampling_error();
+        let sampled_enough =
+            sampling_tolerance.is_none_or(|tolerance| plain_sampling_error <= tolerance * (1.0 + 1e-9));
+        // `rates` aims at no tolerance, so it is compared at the error that it reached.
+        let aim =
+            sampling_tolerance.filter(|_| !matches!(method, Method::Rates { .. })).unwrap_or(plain_sampling_error);
+        let solver_error = solver_error(level_samples);
+        let no_failure_load = level_samples.no_failure_load();
+        let (distribution, design_resistance) = no_failure_load.is_none().then(|| distribution(level_samples)).unzip();
+        let backends: BTreeSet<&str> = cache.used().map(|outcome| outcome.backend.as_str()).collect();
+        let model_warnings = problem.warnings(level_samples.base..=level_samples.base + finest, true)?;
         let mut summary = Self {
             format: FORMAT,
-            name: config.name().into(),
+            name: problem.config.name().into(),
             method: match method {
                 Method::Multilevel => "mlmc",
                 Method::Plain { .. } => "mc",
                 Method::Rates { .. } => "rates",
             }
             .into(),
-            speed_error: speed_error(level_samples),
-            converged: settings.converged(&assessment)
-                && sampling_tolerance.is_none_or(|tolerance| sampling_error <= tolerance * (1.0 + 1e-9)),
-            bias_tolerance: settings.bias_tolerance(&assessment),
+            total_error: 0.0,
+            solver_error,
+            speed_error: solver_error.filter(|_| problem.config.spec.solver() == Solver::Explicit),
+            converged: settings.converged(&assessment) && sampled_enough,
+            stalled: assessment.stalled(bias_tolerance),
+            failure_modes: failure_modes(level_samples),
+            control_variates: controls
+                .map(|controls| ControlSummary { plain_sampling_error, bond_updates: controls.bond_updates }),
             uniform: None,
             speedup: if finest == 0 { 1.0 } else { predict(aim).mc_cost / assessment.cost() },
             bond_updates: cache.used().map(|outcome| outcome.bond_updates).sum(),
-            backend: Vec::from_iter(cache.used().map(|outcome| outcome.backend.as_str()).collect::<BTreeSet<_>>())
-                .join("+"),
+            backend: Vec::from_iter(backends).join("+"),
             hardware: executor.backend().hardware(),
             seconds: 0.0,
-            seed: config.spec.estimator.seed,
+            seed: problem.config.spec.estimator.seed,
             version: env!("CARGO_PKG_VERSION").into(),
             loading_speed: problem.loading_rate()?.drive.speed,
             reused_simulations: cache.reused,
             redone_simulations: cache.used().filter(|outcome| outcome.retries > 0).count(),
-            warnings: [
-                problem.warnings(level_samples.base..=level_samples.base + finest, true)?,
-                assessment.warnings(),
-                executor.notes(),
-            ]
-            .concat(),
-            field: FieldSummary {
-                floored_share: mean_of(|outcome| outcome.floored_share)[0].mean_q,
-                clipped_share: clipped(level_samples)?,
-                terms: truncation.map(|kept| kept.0),
-                variance_kept: truncation.map(|kept| kept.1),
-            },
+            warnings: [model_warnings, assessment.warnings(), executor.notes()].concat(),
+            field: field(level_samples)?,
             predictions: round_tolerances(std_dev).map(predict).collect(),
             predicted_efficiency: [8, 64, 512].map(efficiency).into(),
-            distribution: distribution(level_samples),
+            distribution: distribution.unwrap_or_default(),
             curve: curve(level_samples),
             examples: examples(level_samples, &levels),
+            design_resistance,
             quantity,
             unit,
             mean,
@@ -103,6 +106,7 @@ impl Summary {
             sampling_error,
             bias_error,
             sampling_tolerance,
+            bias_tolerance,
             levels,
             alpha,
             beta,
@@ -112,66 +116,99 @@ impl Summary {
             gamma_interval,
             quantities,
         };
-        summary.warn_of_errors(method);
+        summary.complete();
+        summary.warnings.extend(no_failure_load);
+        summary.warn_of_errors(&problem.config.spec, method);
         summary.warnings.extend(problem.measurement_warning(summary.quantities[0].mean));
         Ok(summary)
     }
 }
 
-fn levels(level_samples: &LevelSamples, assessment: &Assessment) -> Result<Vec<LevelSummary>> {
-    let summary = |(level, stats): (usize, &estimator::Level)| {
+/// What the controls do to each level's mean of Y.
+fn adjustments(samples: &Samples, controls: Option<&Controls>) -> Vec<Adjustment> {
+    let of_level = |(index, pairs): (usize, &Vec<Pair>)| {
+        let corrections: Vec<f64> = pairs.iter().map(|pair| pair.fine - pair.coarse).collect();
+        controls.map_or(Adjustment::NONE, |controls| Adjustment::of(&corrections, &controls.levels[index]))
+    };
+    samples.iter().enumerate().map(of_level).collect()
+}
+
+fn levels(
+    level_samples: &LevelSamples,
+    assessment: &Assessment,
+    adjustments: &[Adjustment],
+) -> Result<Vec<LevelSummary>> {
+    let summary = |(level, (own, adjustment)): (usize, (&estimator::Level, &Adjustment))| {
         let body = &level_samples.cache.problem.level(level)?.model.body;
-        let estimator::Level { samples, mean_q, variance_q, mean_y, variance_y, kurtosis, consistency, cost, .. } =
-            *stats;
-        let (spacing, particles, error_y) = (body.grid.spacing, body.particles(), stats.error());
         Ok(LevelSummary {
             level,
-            spacing,
-            particles,
-            samples,
-            mean_q,
-            variance_q,
-            mean_y,
-            variance_y,
-            error_y,
-            kurtosis,
-            consistency,
-            cost,
+            spacing: body.grid.spacing,
+            particles: body.particles(),
+            samples: own.samples,
+            mean_q: own.mean_q,
+            variance_q: own.variance_q,
+            mean_y: own.mean_y + adjustment.shift,
+            variance_y: own.variance_y,
+            error_y: own.error() * adjustment.error_factor,
+            kurtosis: own.kurtosis,
+            consistency: own.consistency,
+            cost: own.cost,
         })
     };
-    (level_samples.base..).zip(&assessment.levels).map(summary).collect()
+    (level_samples.base..).zip(assessment.levels.iter().zip(adjustments)).map(summary).collect()
 }
 
-fn clipped(level_samples: &LevelSamples) -> Result<f64> {
+fn field(level_samples: &LevelSamples) -> Result<FieldSummary> {
     let problem = level_samples.cache.problem;
-    (level_samples.base..level_samples.base + level_samples.counts.len())
-        .try_fold(0.0, |most: f64, level| Ok(most.max(problem.level_field(level, &*problem.level(level)?)?.clipped())))
+    let mut clipped_share: f64 = 0.0;
+    for level in level_samples.base..level_samples.base + level_samples.counts.len() {
+        clipped_share = clipped_share.max(problem.level_field(level, &*problem.level(level)?)?.clipped());
+    }
+    let (terms, variance_kept) = problem.field()?.truncation().unzip();
+    let floored_share = Assessment::of(&level_samples.samples(|outcome| outcome.floored_share)).levels[0].mean_q;
+    Ok(FieldSummary { floored_share, clipped_share, terms, variance_kept })
 }
 
-fn quantities(level_samples: &LevelSamples, safety: f64) -> Vec<QuantitySummary> {
+fn quantities(level_samples: &LevelSamples, safety: f64, controls: Option<&Controls>) -> Vec<QuantitySummary> {
     let summary = |(index, (name, kind)): (usize, (&str, &Kind))| {
-        let assessment = Assessment::of(&level_samples.samples(|outcome| outcome.quantities[index]));
-        let (mean, std_dev, sampling_error) =
-            (assessment.mean(), assessment.variance().sqrt(), assessment.sampling_error());
+        let samples = level_samples.samples(|outcome| outcome.quantities[index]);
+        let assessment = Assessment::of(&samples);
+        let adjustments = adjustments(&samples, controls);
+        let levels = || assessment.levels.iter().zip(&adjustments);
+        let variance: f64 = levels().map(|(level, adjustment)| (level.error() * adjustment.error_factor).powi(2)).sum();
         QuantitySummary {
             name: name.into(),
             unit: kind.si().into(),
-            mean,
-            std_dev,
-            sampling_error,
+            mean: levels().map(|(level, adjustment)| level.mean_y + adjustment.shift).sum(),
+            std_dev: assessment.variance().sqrt(),
+            sampling_error: variance.sqrt(),
             bias_error: assessment.bias(safety),
         }
     };
     level_samples.cache.problem.config.quantities().into_iter().enumerate().map(summary).collect()
 }
 
-/// The mean change on slowing down, carried on in a straight line to no speed at all.
-fn speed_error(level_samples: &LevelSamples) -> Option<f64> {
+/// The mean change in the samples that were run again more carefully, carried on in a straight line to no speed, or
+/// to no step length, at all.
+fn solver_error(level_samples: &LevelSamples) -> Option<f64> {
     let value = |sample, variant| level_samples.cache.get(&key(0, sample, variant)).quantities[level_samples.quantity];
     let pairs: Vec<Pair> = (0..level_samples.solver_checks)
         .map(|sample| Pair::new(value(sample, Variant::Plain), value(sample, Variant::Slow), 1.0))
         .collect();
     (!pairs.is_empty()).then(|| Assessment::of(&vec![pairs]).mean().abs() * SLOWDOWN / (SLOWDOWN - 1.0))
+}
+
+/// The multilevel estimate of each mode's share. Noise can make one negative, so they are clipped and scaled to 1.
+fn failure_modes(level_samples: &LevelSamples) -> BTreeMap<String, f64> {
+    let mut modes = BTreeSet::from([Some(FailureMode::Fracture), Some(FailureMode::Crushing)]);
+    modes.extend(level_samples.cache.used().map(|outcome| outcome.failure_mode));
+    let share = |mode: Option<FailureMode>| {
+        let indicators = level_samples.samples(|outcome: &Outcome| f64::from(outcome.failure_mode == mode));
+        (mode.map_or("none".into(), failure_mode_name), Assessment::of(&indicators).mean().max(0.0))
+    };
+    let shares: Vec<(String, f64)> = modes.into_iter().map(share).collect();
+    let total: f64 = shares.iter().map(|share| share.1).sum();
+    shares.into_iter().map(|(name, share)| (name, share / total)).collect()
 }
 
 /// Values of the form 1, 2 or 5 times a power of ten, from half of `std_dev` down to a two-hundredth.
@@ -180,14 +217,19 @@ fn round_tolerances(std_dev: f64) -> impl Iterator<Item = f64> {
     round.filter(move |tolerance| (std_dev / 200.0..=std_dev / 2.0).contains(tolerance))
 }
 
-fn distribution(level_samples: &LevelSamples) -> DistributionSummary {
+fn distribution(level_samples: &LevelSamples) -> (DistributionSummary, DesignResistance) {
+    let estimator = &level_samples.cache.problem.config.spec.estimator;
     let distribution = Distribution::of(&level_samples.samples(|outcome| outcome.quantities[0]));
-    let (weibull, loads) = (distribution.weibull(), &level_samples.cache.problem.config.spec.estimator.failure_loads);
-    DistributionSummary {
-        characteristic_load: distribution.quantile(0.05),
-        quantiles: distribution.reported_quantiles(),
-        failure_probabilities: loads.iter().map(|&load| distribution.probability(load, weibull.as_ref())).collect(),
+    let weibull = distribution.weibull();
+    let probability = |&load: &f64| distribution.probability(load, weibull.as_ref());
+    let summary = DistributionSummary {
+        characteristic_load: Some(distribution.quantile(0.05)),
+        quantiles: distribution.reported_quantiles(&estimator.quantiles),
+        asked_quantiles: estimator.quantiles.clone(),
+        failure_probabilities: estimator.failure_loads.iter().map(probability).collect(),
         cdf: distribution.curve(weibull.as_ref()),
         weibull,
-    }
+    };
+    let quantile = distribution.quantile(design::probability(&estimator.design));
+    (summary, DesignResistance::new(&estimator.design, quantile.estimate, quantile.supported))
 }

@@ -4,10 +4,14 @@ mod assembly;
 mod curve;
 mod warnings;
 
+pub use warnings::{CRUSHING_IS_A_CHECK, convergence_cure};
+
+use super::DesignResistance;
 use crate::config::units::Kind;
 use crate::estimator::distribution::{Probability, Quantile, Weibull};
 use crate::estimator::rates::Prediction;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Summary {
@@ -18,10 +22,26 @@ pub struct Summary {
     pub unit: String,
     pub mean: f64,
     pub std_dev: f64,
+    #[serde(default)]
+    pub total_error: f64,
     pub sampling_error: f64,
     pub bias_error: Option<f64>,
+    /// What the solver's settings shift the mean by: the explicit one's speed, or the static one's tolerance and steps.
+    #[serde(default)]
+    pub solver_error: Option<f64>,
+    /// The same, under the explicit solver only.
     pub speed_error: Option<f64>,
     pub converged: bool,
+    /// The corrections do not shrink, so `bias_error` is no bound.
+    #[serde(default)]
+    pub stalled: bool,
+    /// The share of the specimens that end in each way.
+    #[serde(default)]
+    pub failure_modes: BTreeMap<String, f64>,
+    #[serde(default)]
+    pub design_resistance: Option<DesignResistance>,
+    #[serde(default)]
+    pub control_variates: Option<ControlSummary>,
     pub sampling_tolerance: Option<f64>,
     pub bias_tolerance: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -52,6 +72,14 @@ pub struct Summary {
     pub distribution: DistributionSummary,
     pub curve: Vec<CurvePoint>,
     pub examples: Vec<Example>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct ControlSummary {
+    /// The sampling error of the same samples without the controls.
+    pub plain_sampling_error: f64,
+    /// The cost of finding their weights.
+    pub bond_updates: f64,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -94,11 +122,15 @@ pub struct QuantitySummary {
     pub bias_error: Option<f64>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// It is empty unless every sample failed.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct DistributionSummary {
-    pub characteristic_load: Quantile,
+    pub characteristic_load: Option<Quantile>,
     pub weibull: Option<Weibull>,
     pub quantiles: Vec<Quantile>,
+    /// The probabilities that the config asks for, whose quantiles are among those above.
+    #[serde(default)]
+    pub asked_quantiles: Vec<f64>,
     pub failure_probabilities: Vec<Probability>,
     pub cdf: Vec<Probability>,
 }
@@ -129,6 +161,17 @@ impl QuantitySummary {
 }
 
 impl Summary {
+    /// Works out the keys that follow from others. A summary that an earlier version stored lacks them.
+    pub fn complete(&mut self) {
+        self.solver_error = self.solver_error.or(self.speed_error);
+        self.total_error = self.sampling_error + self.bias_error.unwrap_or(0.0) + self.solver_error.unwrap_or(0.0);
+    }
+
+    /// Whether the peak loads are failure loads.
+    pub fn all_failed(&self) -> bool {
+        self.distribution.characteristic_load.is_some()
+    }
+
     pub fn kind(&self) -> &'static Kind {
         Kind::with_si(&self.unit)
     }

@@ -1,0 +1,179 @@
+#!/usr/bin/env python3
+"""Runs the long checks of the control variates, `perimc tail` and `perimc fit`, and prints what each finds.
+
+Their quick forms are among the tests. The exit status is 1 if any check misses its mark. Work is kept in the output
+folder, so the same command resumes.
+"""
+
+import argparse
+import csv
+import json
+import math
+import random
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+SMALL_BEAM = ROOT / "tests/cases/estimates/small_beam.json"
+QUICKSTART = ROOT / "configs/quickstart.json"
+LEVEL_0 = "--set estimator.min_level=0 --set estimator.max_level=0"
+NOTCHES = {"notched": "20mm", "unnotched": "0"}
+
+
+@dataclass
+class Perimc:
+    program: Path
+    folder: Path
+
+    def __call__(self, command: str, configs: list[Path], flags: str, out: str) -> dict[str, Any]:
+        words = [self.program, command, *configs, *flags.split(), "--json", "--out", self.folder / out]
+        finished = subprocess.run([str(word) for word in words], capture_output=True, text=True, check=False)
+        if finished.returncode != 0:
+            sys.exit(finished.stderr)
+        result: dict[str, Any] = json.loads(finished.stdout)
+        return result
+
+    def loads(self, out: str) -> list[float]:
+        """Gives the peak loads of a run's samples."""
+        with (self.folder / out / "samples.csv").open() as table:
+            return [float(row["peak_load"]) for row in csv.DictReader(table)]
+
+
+def span(interval: dict[str, float]) -> str:
+    return f"{interval['value']:.5g} ({interval['low']:.5g} to {interval['high']:.5g})"
+
+
+def plain_samples(perimc: Perimc, name: str, count: int) -> list[float]:
+    """Gives the sorted loads of plain samples of the small beam on level 0."""
+    flags = f"{LEVEL_0} --set specimen.notch_depth={NOTCHES[name]} --set estimator.control_variates=false"
+    perimc("rates", [SMALL_BEAM], f"{flags} --samples {count} --seed 1000", f"plain_{name}")
+    return sorted(perimc.loads(f"plain_{name}"))
+
+
+def control_variates(perimc: Perimc) -> bool:
+    """Over 200 seeds, the mean's 95 % interval should hold the mean of 100,000 plain samples."""
+    loads = plain_samples(perimc, "notched", 100_000)
+    truth = statistics.fmean(loads)
+    flags = f"{LEVEL_0} --set estimator.control_variates=true --set estimator.speed_check_samples=0"
+    runs = [perimc("run", [SMALL_BEAM], f"{flags} --seed {seed}", "controls") for seed in range(200)]
+    covered = sum(abs(run["mean"] - truth) <= 1.96 * run["sampling_error"] for run in runs)
+    misses = [run["mean"] - truth for run in runs]
+    noise = math.sqrt(statistics.variance(misses) / len(runs) + statistics.variance(loads) / len(loads))
+    gain = statistics.median(run["control_variates"]["plain_sampling_error"] / run["sampling_error"] for run in runs)
+    print(f"  {covered} of 200 intervals hold {truth:.1f} N; the mean miss is {statistics.fmean(misses):.2f} N")
+    print(f"  with a standard error of {noise:.2f} N; the controls divide the error by {gain:.1f}")
+    # At 95 %, fewer than 181 of 200 would cover once in 370 times.
+    return covered >= 181 and abs(statistics.fmean(misses)) <= 3 * noise
+
+
+def tail_against_plain(perimc: Perimc) -> bool:
+    """At 1e-3, the tail should agree with 100,000 plain samples on level 0."""
+    agreed = True
+    for name, notch in NOTCHES.items():
+        loads = plain_samples(perimc, name, 100_000)
+        # The count of samples below the quantile is 100, give or take 19.6 at 95 %.
+        plain = {"value": loads[99], "low": loads[79], "high": loads[119]}
+        flags = f"{LEVEL_0} --set specimen.notch_depth={notch} --set estimator.warmup_samples=100"
+        tail = perimc("tail", [SMALL_BEAM], f"{flags} --probability 1e-3 --tolerance 0.5%", f"tail_{name}")
+        reach = math.hypot(plain["high"] - plain["low"], tail["load"]["high"] - tail["load"]["low"]) / 2
+        agreed &= abs(tail["load"]["value"] - plain["value"]) <= reach
+        print(f"  {name}: plain {span(plain)} N; tail {span(tail['load'])} N, from {tail['simulations']} simulations")
+    return agreed
+
+
+def tail_of_a_long_field(perimc: Perimc) -> bool:
+    """With a field far longer than the body, the load at 1e-6 should be one simulation at the marginal's quantile."""
+    spread = math.sqrt(math.log1p(0.15**2))
+    strength = 42.3 * math.exp(spread * statistics.NormalDist().inv_cdf(1e-6) - spread**2 / 2)
+    flags = f"--level 2 --frames 0 --set material.compressive_strength={strength}MPa"
+    truth: float = perimc("simulate", [SMALL_BEAM], flags, "uniform")["peak_load"]
+    flags = "--set field.covariance.length=100m --set estimator.max_level=2 --set estimator.warmup_samples=100"
+    load: dict[str, float] = perimc("tail", [SMALL_BEAM], f"{flags} --probability 1e-6", "long")["load"]
+    print(f"  one simulation {truth:.5g} N; tail {span(load)} N")
+    return load["low"] <= truth <= load["high"]
+
+
+def tail_cost(perimc: Perimc) -> bool:
+    """On the quickstart's beam to level 2, 1e-6 should cost at most ten runs."""
+    run = perimc("run", [QUICKSTART], "", "quickstart")
+    tail = perimc("tail", [QUICKSTART], "--set estimator.max_level=2 --probability 1e-6", "quickstart_tail")
+    ratio: float = tail["bond_updates"] / run["bond_updates"]
+    print(f"  {span(tail['load'])} N for {tail['bond_updates']:.2e} bond updates, {ratio:.1f} times the run's")
+    return ratio <= 10
+
+
+def synthetic_fits(perimc: Perimc) -> bool:
+    """Fitted to tests that the model has made, each 90 % interval should hold the truth in 16 of 20 trials."""
+    ranges = {"material.tensile_strength": (2e6, 6e6), "material.fracture_energy": (40.0, 200.0)}
+    parameters = " ".join(f"--parameter {key}={low}..{high}" for key, (low, high) in ranges.items())
+    beam = json.loads("".join(line for line in SMALL_BEAM.read_text().splitlines() if not line.startswith("//")))
+    held = dict.fromkeys(ranges, 0)
+    for trial in range(20):
+        draw = random.Random(trial)
+        truth = {key: low * (high / low) ** draw.random() for key, (low, high) in ranges.items()}
+        material = " ".join(f"--set {key}={value}" for key, value in truth.items())
+        configs = []
+        for name, notch in NOTCHES.items():
+            out = f"tests_{trial}_{name}"
+            flags = f"{material} --set specimen.notch_depth={notch} --method mc --level 2 --seed {100 + trial}"
+            brief = "--set estimator.warmup_samples=6 --set estimator.sampling_tolerance=50%"
+            perimc("run", [SMALL_BEAM], f"{flags} {brief} --set estimator.speed_check_samples=0", out)
+            tested = {"specimen": beam["specimen"] | {"notch_depth": notch}}
+            configs.append(perimc.folder / f"{out}.json")
+            configs[-1].write_text(json.dumps(beam | tested | {"measured": {"peak_loads": perimc.loads(out)}}))
+        fit = perimc("fit", configs, f"{parameters} --set estimator.max_level=2 --seed {trial}", f"fit_{trial}")
+        for found in fit["parameters"]:
+            held[found["name"]] += found["low"] <= truth[found["name"]] <= found["high"]
+    print(f"  of 20 trials, the intervals hold the truth in {held}")
+    return min(held.values()) >= 16
+
+
+def gregoire(perimc: Perimc) -> bool:
+    """Fitted to Grégoire's two 50 mm beams, the three of 100 mm should be within 10 %, for at most twenty runs."""
+    fitted = [ROOT / f"configs/fit_50mm_{name}.json" for name in ["half_notched", "unnotched"]]
+    others = [ROOT / f"configs/fit_100mm_{name}.json" for name in ["half_notched", "fifth_notched", "unnotched"]]
+    flags = "--parameter material.tensile_strength=2MPa..8MPa --parameter material.fracture_energy=20N/m..200N/m"
+    cost = perimc("fit", fitted, flags, "gregoire")["bond_updates"]
+    ratio: float = cost / perimc("run", fitted[1:], "", "gregoire_run")["bond_updates"]
+    print(f"  the fit takes {cost:.2e} bond updates, {ratio:.1f} times a run of the unnotched beam")
+    fit = perimc("fit", fitted, flags + "".join(f" --predict {other}" for other in others), "gregoire")
+    misses = [own["mean"]["value"] / statistics.fmean(own["measured_peak_loads"]) - 1 for own in fit["specimens"]]
+    for specimen, miss in zip(fit["specimens"], misses, strict=True):
+        print(f"  {specimen['name']}: {span(specimen['mean'])} N, {100 * miss:+.1f} % from its tests")
+    return ratio <= 20 and all(abs(miss) <= 0.1 for miss in misses)
+
+
+CHECKS: list[Callable[[Perimc], bool]] = [
+    control_variates,
+    tail_against_plain,
+    tail_of_a_long_field,
+    tail_cost,
+    synthetic_fits,
+    gregoire,
+]
+
+
+def main() -> int:
+    names = [check.__name__ for check in CHECKS]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=names, default=names, help="the checks to run (default: all)")
+    parser.add_argument("--program", type=Path, default=ROOT / "target/release/perimc")
+    parser.add_argument("--out", type=Path, default=ROOT / "results/verification")
+    arguments = parser.parse_args()
+    missed = 0
+    for check in CHECKS:
+        if check.__name__ in arguments.only:
+            print(check.__doc__, flush=True)
+            passed = check(Perimc(arguments.program, arguments.out))
+            print("  passed" if passed else "  MISSED", flush=True)
+            missed += not passed
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

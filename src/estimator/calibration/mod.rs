@@ -1,0 +1,204 @@
+//! Calibration infers a model's parameters from measured failure loads, by Bayes' rule over an emulator.
+//!
+//! A point is a set of parameters scaled to the unit cube, on which the prior is uniform. A specimen's load is taken as
+//! log-normal, with the mean and the scatter that the model predicts. The numerical errors of that mean are shared by
+//! all tests of the specimen, so no number of tests can average them away.
+
+mod emulator;
+mod posterior;
+#[cfg(test)]
+mod tests;
+
+use super::Interval;
+use crate::error::Result;
+use emulator::{Emulator, Region};
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+/// A misfit that chance would give less often than this counts as real.
+const SIGNIFICANCE: f64 = 0.002;
+
+/// One half of a multilevel sample. The same sample has the same random numbers at every point.
+#[derive(Debug, Clone, Copy)]
+pub struct Simulation {
+    pub sample_level: usize,
+    pub sample: usize,
+    pub level: usize,
+    /// Solve it more carefully, to measure the solver's error.
+    pub careful: bool,
+}
+
+pub trait Model {
+    /// The failure loads of a specimen at a point, which must be above zero.
+    fn loads(&mut self, specimen: usize, point: &[f64], simulations: &[Simulation]) -> Result<Vec<f64>>;
+    fn note(&self, _text: &str) {}
+}
+
+pub struct Specimen {
+    /// The measured loads to fit. A specimen with none is only predicted.
+    pub tests: Vec<f64>,
+    pub finest: usize,
+    /// It sets the number of samples, as in a run.
+    pub warmup: usize,
+    pub solver_checks: usize,
+}
+
+pub struct Calibration {
+    /// Points drawn from the posterior.
+    pub draws: Vec<Vec<f64>>,
+    pub predictions: Vec<Prediction>,
+    /// No point brings the predicted means near the tests.
+    pub misfit: bool,
+}
+
+/// The intervals are at 90 %, and the errors are shares of the load.
+pub struct Prediction {
+    pub mean: Interval,
+    /// The load of one more test.
+    pub single_test: Interval,
+    /// The coefficient of variation.
+    pub scatter: f64,
+    pub numerical_error: f64,
+    pub discretisation_error: Option<f64>,
+    pub stalled: bool,
+    /// The root mean square by which the emulator missed real runs at the posterior.
+    pub emulator_error: Option<f64>,
+    /// The tests scatter more than the model does.
+    pub excess_scatter: bool,
+}
+
+/// The median of some values, and the interval that holds the middle 90 %.
+pub fn central(values: impl Iterator<Item = f64>) -> Interval {
+    let mut sorted: Vec<f64> = values.collect();
+    sorted.sort_by(f64::total_cmp);
+    let [low, value, high] = [0.05, 0.5, 0.95].map(|share| sorted[(share * sorted.len() as f64) as usize]);
+    Interval { value, low, high }
+}
+
+/// The count, the mean and the sum of squared deviations of the logarithms of a specimen's tests.
+#[derive(Clone, Copy)]
+struct Tests {
+    count: f64,
+    mean: f64,
+    squares: f64,
+}
+
+impl Tests {
+    fn of(specimen: &Specimen) -> Self {
+        let logs = || specimen.tests.iter().map(|load| load.ln());
+        let count = specimen.tests.len() as f64;
+        let mean = logs().sum::<f64>() / count;
+        Self { count, mean, squares: logs().map(|log| (log - mean).powi(2)).sum() }
+    }
+
+    /// The squared miss of the tests' mean in standard errors, and the rest of minus twice the log-likelihood.
+    fn deviance(&self, emulator: &Emulator, point: &[f64]) -> (f64, f64) {
+        let (mean, scatter) = emulator.at(point);
+        let variance = scatter * scatter / self.count + emulator.error().powi(2);
+        let of_scatter = 2.0 * (self.count - 1.0) * scatter.ln() + self.squares / (scatter * scatter);
+        ((self.mean - mean).powi(2) / variance, variance.ln() + of_scatter)
+    }
+}
+
+fn median(draws: &[Vec<f64>]) -> Vec<f64> {
+    (0..draws[0].len()).map(|axis| central(draws.iter().map(|draw| draw[axis])).value).collect()
+}
+
+/// Two draws near opposite ends of the posterior's widest axis.
+fn ends(draws: &[Vec<f64>]) -> [Vec<f64>; 2] {
+    let width = |&axis: &usize| {
+        let interval = central(draws.iter().map(|draw| draw[axis]));
+        interval.high - interval.low
+    };
+    let widest = (0..draws[0].len()).max_by(|a, b| width(a).total_cmp(&width(b))).unwrap_or(0);
+    let mut sorted: Vec<&Vec<f64>> = draws.iter().collect();
+    sorted.sort_by(|a, b| a[widest].total_cmp(&b[widest]));
+    [sorted[draws.len() / 20].clone(), sorted[draws.len() * 19 / 20].clone()]
+}
+
+fn is_unlikely(squares: f64, freedom: f64) -> bool {
+    ChiSquared::new(freedom).is_ok_and(|distribution| distribution.sf(squares) < SIGNIFICANCE)
+}
+
+/// The specimens that have tests must come first.
+pub fn calibrate(model: &mut dyn Model, specimens: &[Specimen], parameters: usize, seed: u64) -> Result<Calibration> {
+    let tests: Vec<Tests> = specimens.iter().take_while(|specimen| !specimen.tests.is_empty()).map(Tests::of).collect();
+    let draw = |emulators: &[Emulator]| {
+        let log_likelihood = |point: &[f64]| {
+            let deviances = tests.iter().zip(emulators).map(|(tests, emulator)| tests.deviance(emulator, point));
+            -0.5 * deviances.map(|(miss, rest)| miss + rest).sum::<f64>()
+        };
+        posterior::draw(&emulators[0].region, log_likelihood, seed)
+    };
+    let train = |model: &mut dyn Model, region: &Region| {
+        (0..tests.len())
+            .map(|index| Emulator::train(model, index, &specimens[index], region))
+            .collect::<Result<Vec<_>>>()
+    };
+
+    model.note("training the emulator over the whole ranges");
+    let whole = train(model, &Region::whole(parameters))?;
+    let mut emulators = whole.clone();
+    let mut draws = draw(&emulators);
+    let likely = Region::around(&draws);
+    if likely.volume() < 0.4 {
+        model.note("training it again where the posterior lies");
+        emulators = train(model, &likely)?;
+        draws = draw(&emulators);
+    }
+
+    model.note("correcting it by a multilevel run at the posterior's median");
+    for emulator in &mut emulators {
+        emulator.anchor(model, &median(&draws))?;
+    }
+    draws = draw(&emulators);
+    if emulators[0].region.confines(&draws) {
+        emulators = whole.into_iter().zip(emulators).map(|(whole, narrow)| whole.with_anchor_of(narrow)).collect();
+        draws = draw(&emulators);
+    }
+
+    model.note("checking it by real runs across the posterior");
+    let [low, high] = ends(&draws);
+    let checked = [low, median(&draws), high];
+    for emulator in &mut emulators {
+        emulator.check(model, &checked)?;
+    }
+    draws = draw(&emulators);
+
+    let miss = |point: &Vec<f64>| tests.iter().zip(&emulators).map(|(tests, own)| tests.deviance(own, point).0).sum();
+    let misfit = is_unlikely(draws.iter().map(miss).fold(f64::INFINITY, f64::min), tests.len() as f64);
+    for (index, specimen) in specimens.iter().enumerate().skip(tests.len()) {
+        model.note("carrying the posterior to another specimen");
+        let mut emulator = Emulator::train(model, index, specimen, &Region::around(&draws))?;
+        emulator.anchor(model, &median(&draws))?;
+        emulator.check(model, &checked)?;
+        emulators.push(emulator);
+    }
+    let prediction = |(index, emulator)| predict(emulator, tests.get(index), &draws, seed);
+    Ok(Calibration { predictions: emulators.iter().enumerate().map(prediction).collect(), draws, misfit })
+}
+
+fn predict(emulator: &Emulator, tests: Option<&Tests>, draws: &[Vec<f64>], seed: u64) -> Prediction {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut normal = || random.sample::<f64, _>(rand_distr::StandardNormal);
+    let mut means = Vec::new();
+    let mut single_tests = Vec::new();
+    for draw in draws {
+        let (mean, scatter) = emulator.at(draw);
+        let mean = mean + emulator.error() * normal();
+        means.push((mean + 0.5 * scatter * scatter).exp());
+        single_tests.push((mean + scatter * normal()).exp());
+    }
+    let scatter = central(draws.iter().map(|draw| emulator.at(draw).1));
+    Prediction {
+        mean: central(means.into_iter()),
+        single_test: central(single_tests.into_iter()),
+        scatter: scatter.value.powi(2).exp_m1().sqrt(),
+        numerical_error: emulator.error(),
+        discretisation_error: emulator.discretisation_error(),
+        stalled: emulator.stalled(),
+        emulator_error: emulator.check_error,
+        excess_scatter: tests.is_some_and(|tests| is_unlikely(tests.squares / scatter.high.powi(2), tests.count - 1.0)),
+    }
+}

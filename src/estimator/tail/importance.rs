@@ -1,0 +1,129 @@
+//! Importance sampling draws from a mixture of shifted normals, with a centre for each of many ways to fail.
+//!
+//! The directions of the centres come from the pilot's samples. Some draws are shifted only part of the way, or not at
+//! all. Those bound the weights, and give the distribution between the tail and the median.
+
+use super::subset::Run;
+use super::{Model, Noise, Particle, Purpose, normal, on_level_0, random};
+use crate::error::Result;
+use nalgebra::{DMatrix, DVector, DVectorView};
+use rand::RngExt;
+use rayon::prelude::*;
+
+/// The shares of the whole shift, and how often each is drawn.
+const SCALES: [(f32, f64); 5] = [(1.0, 0.7), (0.75, 0.1), (0.5, 0.08), (0.25, 0.06), (0.0, 0.06)];
+/// The failing samples that lend a direction. As many again come from the pilot's earlier stages, where the samples
+/// still fail in places that its last stage may have lost.
+const DIRECTIONS: usize = 32;
+/// All centres move together towards the failing samples' mean, within this many leading directions. That mean is
+/// noisy, so they go only half way.
+const COMMON_DIRECTIONS: usize = 6;
+
+pub struct Proposal {
+    /// A centre to a column.
+    centres: DMatrix<f32>,
+    squares: Vec<f32>,
+    /// The variance of one draw's estimate of the probability, over its square, as the pilot's failing samples foretell.
+    pub relative_variance: f64,
+}
+
+fn view(noise: &[f32]) -> DVectorView<'_, f32> {
+    DVectorView::from_slice(noise, noise.len())
+}
+
+fn spread_over<T: Clone>(items: &[T], most: usize) -> Vec<T> {
+    let count = most.min(items.len());
+    (0..count).map(|at| items[at * items.len() / count].clone()).collect()
+}
+
+impl Proposal {
+    /// There is none if the model offers no direction.
+    pub fn from_pilot(model: &mut dyn Model, pilot: &Run, aim: f64) -> Result<Option<Self>> {
+        let mut particles: Vec<&Particle> = pilot.particles.iter().collect();
+        particles.sort_by(|a, b| a.log_load.total_cmp(&b.log_load));
+        let mut below = 0.0;
+        let is_failing = |particle: &&Particle| {
+            below += particle.weight;
+            below <= aim
+        };
+        let failing: Vec<Noise> =
+            particles.into_iter().take_while(is_failing).filter_map(|own| own.noise.clone()).collect();
+        let lenders = spread_over(&failing, DIRECTIONS);
+        let earlier = spread_over(&pilot.survivors, lenders.len());
+        let unit = |direction: Vec<f64>| DVector::from_vec(direction).try_normalize(0.0).map(|unit| unit.cast::<f32>());
+        let directions = model.weak_directions(&[&lenders[..], &earlier].concat())?;
+        let directions: Vec<Option<DVector<f32>>> = directions.into_iter().map(unit).collect();
+        let own: Vec<(&Noise, &DVector<f32>)> = lenders
+            .iter()
+            .zip(&directions)
+            .filter_map(|(noise, direction)| Some((noise, direction.as_ref()?)))
+            .collect();
+        if own.is_empty() {
+            return Ok(None);
+        }
+        let distance = own.iter().map(|(noise, direction)| view(noise).dot(*direction)).sum::<f32>() / own.len() as f32;
+        let mean_direction = own.iter().map(|own| own.1).sum::<DVector<f32>>() / own.len() as f32;
+        let mean_failing =
+            failing.iter().map(|noise| view(noise).into_owned()).sum::<DVector<f32>>() / failing.len() as f32;
+        let directions = DMatrix::from_columns(&directions.iter().flatten().cloned().collect::<Vec<_>>());
+        let common = 0.5 * project(&directions, &(mean_failing - distance * mean_direction));
+        let mut centres = directions * distance;
+        centres.column_iter_mut().for_each(|mut centre| centre += &common);
+        let squares = centres.column_iter().map(|centre| centre.norm_squared()).collect();
+        let mut proposal = Self { centres, squares, relative_variance: 0.0 };
+        let weights: f64 = failing.iter().map(|noise| proposal.weight(noise)).sum();
+        proposal.relative_variance = weights / (failing.len() as f64 * aim);
+        Ok(Some(proposal))
+    }
+
+    /// The standard normal density over the mixture's.
+    fn weight(&self, noise: &[f32]) -> f64 {
+        let of_centre = |(along, square): (&f32, &f32)| {
+            let term = |&(scale, share): &(f32, f64)| share * f64::from(scale * (along - 0.5 * scale * square)).exp();
+            SCALES.iter().map(term).sum::<f64>()
+        };
+        let ratio: f64 = self.centres.tr_mul(&view(noise)).iter().zip(&self.squares).map(of_centre).sum();
+        self.squares.len() as f64 / ratio
+    }
+
+    /// Independent batches of `size` draws.
+    pub fn batches(
+        &self,
+        model: &mut dyn Model,
+        seed: u64,
+        indices: std::ops::Range<usize>,
+        size: usize,
+    ) -> Result<Vec<Vec<Particle>>> {
+        let draw = |index: usize| {
+            let mut random = random(seed, Purpose::Importance, index);
+            let centre = self.centres.column(random.random_range(0..self.squares.len()));
+            let mut left: f64 = random.random();
+            let reached = |(_, share): &&(f32, f64)| {
+                left -= share;
+                left < 0.0
+            };
+            let scale = SCALES.iter().find(reached).map_or(0.0, |chosen| chosen.0);
+            let noise: Noise = centre.iter().map(|shift| scale * shift + normal(&mut random)).collect();
+            (self.weight(&noise) / size as f64, noise)
+        };
+        let (weights, samples): (Vec<f64>, Vec<Noise>) =
+            (indices.start * size..indices.end * size).into_par_iter().map(draw).unzip();
+        let log_loads = on_level_0(model, &samples)?;
+        let particle = |((log_load, weight), noise)| Particle { log_load, weight, noise: Some(noise) };
+        let mut particles = log_loads.into_iter().zip(weights).zip(samples).map(particle);
+        Ok(indices.map(|_| particles.by_ref().take(size).collect()).collect())
+    }
+}
+
+/// The part of `vector` that lies along the leading principal components of the columns.
+fn project(columns: &DMatrix<f32>, vector: &DVector<f32>) -> DVector<f32> {
+    let eigen = columns.tr_mul(columns).cast::<f64>().symmetric_eigen();
+    let mut order: Vec<usize> = (0..columns.ncols()).filter(|&at| eigen.eigenvalues[at] > 1e-3).collect();
+    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    let mut projection = DVector::zeros(vector.len());
+    for &at in order.iter().take(COMMON_DIRECTIONS) {
+        let component = (columns * eigen.eigenvectors.column(at).into_owned().cast::<f32>()).normalize();
+        projection += component.dot(vector) * component;
+    }
+    projection
+}

@@ -1,0 +1,202 @@
+//! This module writes the text, the files and the report of a fit.
+
+use super::chart::{Chart, MEASURED, Scale, Series, Style};
+use super::page::{Figure, Page, Section};
+use super::text_summary::{self, Table, load, percent, span};
+use super::{json, tables};
+use crate::config::Config;
+use crate::error::Result;
+use crate::study::fit::{FitSummary, FittedParameter, FittedSpecimen, Parameter};
+use crate::text::figures;
+use serde_json::Value;
+use std::path::{Path, PathBuf};
+
+/// A pair plot shows this many of the posterior's draws.
+const SHOWN_DRAWS: usize = 500;
+
+fn headline(summary: &FitSummary) -> String {
+    let fitted = summary.specimens.iter().filter(|specimen| specimen.fitted);
+    let tests: usize = fitted.map(|specimen| specimen.measured_peak_loads.len()).sum();
+    if summary.fits {
+        format!("The parameters are fitted to {tests} measured {}.", if tests == 1 { "load" } else { "loads" })
+    } else {
+        "NO FIT. No values within the ranges bring the model near the tests.".into()
+    }
+}
+
+fn parameters(summary: &FitSummary) -> Table {
+    let row = |own: &FittedParameter| {
+        let show = |value| own.parameter.show(value, 3);
+        let between = |low, high| format!("{} to {}", show(low), show(high));
+        let notes =
+            [(!own.determined).then(|| "not fixed".into()), own.at_bound.map(|end| format!("at its {end} bound"))];
+        let notes: Vec<String> = notes.into_iter().flatten().collect();
+        [
+            own.name.clone(),
+            show(own.median),
+            between(own.low, own.high),
+            between(own.range[0], own.range[1]),
+            notes.join(", "),
+        ]
+    };
+    Table::new(["parameter", "median", "90 % interval", "range", ""], summary.parameters.iter().map(row))
+}
+
+fn specimens(summary: &FitSummary) -> Table {
+    let row = |own: &FittedSpecimen| {
+        let tests = &own.measured_peak_loads;
+        let measured = (!tests.is_empty()).then(|| tests.iter().sum::<f64>() / tests.len() as f64);
+        [
+            own.name.clone(),
+            if own.fitted { "fitted" } else { "predicted" }.into(),
+            load(own.mean.value),
+            span(&own.mean, load),
+            percent(own.coefficient_of_variation),
+            measured.map_or("-".into(), |mean| format!("{} ({})", load(mean), tests.len())),
+            measured.map_or("-".into(), |mean| format!("{:+.1} %", 100.0 * (own.mean.value / mean - 1.0))),
+        ]
+    };
+    let header = ["specimen", "", "mean load", "90 % interval", "scatter", "tests (count)", "difference"];
+    Table::new(header, summary.specimens.iter().map(row))
+}
+
+fn particulars(summary: &FitSummary) -> Vec<[String; 2]> {
+    let largest = |error: fn(&FittedSpecimen) -> f64| {
+        figures(100.0 * summary.specimens.iter().map(|own| error(own) / own.mean.value).fold(0.0, f64::max), 2)
+    };
+    let numerical =
+        format!("up to {} % of a mean load; the intervals allow for it", largest(|own| own.numerical_error));
+    let check = format!(
+        "real runs across the posterior differ from it by {} %",
+        largest(|own| own.emulator_error.unwrap_or(0.0))
+    );
+    vec![
+        ["Numerical error".into(), numerical],
+        ["Emulator".into(), check],
+        text_summary::effort(&summary.effort, summary.seconds, summary.backend),
+    ]
+}
+
+pub fn terminal(summary: &FitSummary) -> String {
+    let listing = text_summary::listing(&particulars(summary));
+    format!("{}\n\n{}\n{}\n{listing}", headline(summary), parameters(summary).text(), specimens(summary).text())
+}
+
+fn axis(parameter: &Parameter) -> Scale {
+    let Parameter { key, unit: (unit, _), .. } = parameter;
+    let title = if unit.is_empty() { key.clone() } else { format!("{key} ({unit})") };
+    if parameter.is_logarithmic() { Scale::Log(title) } else { Scale::Linear(title) }
+}
+
+/// One parameter's posterior beside its prior, as histograms.
+fn marginal_plot(summary: &FitSummary, index: usize) -> Chart {
+    const BINS: u32 = 25;
+    let parameter = &summary.parameters[index].parameter;
+    let edge = |bin: u32| parameter.value(f64::from(bin) / f64::from(BINS));
+    let bar = |bin: u32| {
+        let count = summary.draws.iter().filter(|draw| (edge(bin)..edge(bin + 1)).contains(&draw[index])).count();
+        let height = count as f64 * f64::from(BINS) / summary.draws.len() as f64;
+        [bin, bin + 1].map(|side| [edge(side) / parameter.unit.1, height])
+    };
+    let series = vec![
+        Series::new("posterior", 0, Style::Line, (0..BINS).flat_map(bar)),
+        Series::new("prior", MEASURED, Style::Dashed, [0, BINS].map(|side| [edge(side) / parameter.unit.1, 1.0])),
+    ];
+    Chart { x: axis(parameter), y: Scale::Linear("Density, over the prior's".into()), series }
+}
+
+fn pair_plot(summary: &FitSummary, indices: [usize; 2]) -> Chart {
+    let [x, y] = indices.map(|index| &summary.parameters[index]);
+    let at = |along_x: f64, along_y: f64| [along_x / x.parameter.unit.1, along_y / y.parameter.unit.1];
+    let shown = summary.draws.iter().step_by(summary.draws.len().div_ceil(SHOWN_DRAWS));
+    let outline = [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)].map(|(i, j)| at(x.range[i], y.range[j]));
+    let series = vec![
+        Series::new(
+            "draws from the posterior",
+            0,
+            Style::Cloud,
+            shown.map(|draw| at(draw[indices[0]], draw[indices[1]])),
+        ),
+        Series::new("medians", 1, Style::Dots, [at(x.median, y.median)]),
+        Series::new("the ranges", MEASURED, Style::Dashed, outline),
+    ];
+    Chart { x: axis(&x.parameter), y: axis(&y.parameter), series }
+}
+
+/// Each test against its specimen's predicted mean, which has the interval of a single test.
+fn prediction_plot(summary: &FitSummary) -> Chart {
+    let mut series = Vec::new();
+    for (colour, fitted, label) in [(0, true, "fitted, with 90 % of tests"), (1, false, "predicted, likewise")] {
+        let own = || summary.specimens.iter().filter(|specimen| specimen.fitted == fitted);
+        let ranges = own().map(|specimen| [specimen.single_test.low, specimen.single_test.high]);
+        series.push(
+            Series::new(label, colour, Style::Dots, own().map(|specimen| [specimen.mean.value; 2])).within(ranges),
+        );
+    }
+    let tests =
+        summary.specimens.iter().flat_map(|own| own.measured_peak_loads.iter().map(|&load| [own.mean.value, load]));
+    series.push(Series::new("tests", MEASURED, Style::Rings, tests));
+    series.retain(|series| !series.points.is_empty());
+    Chart { x: Scale::Log("Predicted mean load (N)".into()), y: Scale::Log("Failure load (N)".into()), series }
+}
+
+/// Makes the paths in a config absolute, so that it works from another folder.
+fn resolve_files(value: &mut Value, config: &Config, folder: &Path) {
+    match value {
+        Value::Object(table) => {
+            for (key, value) in table {
+                match value.as_str().filter(|name| key != "name" && config.files.contains_key(*name)) {
+                    Some(name) => *value = folder.join(name.replace('\\', "/")).display().to_string().into(),
+                    None => resolve_files(value, config, folder),
+                }
+            }
+        }
+        Value::Array(items) => items.iter_mut().for_each(|item| resolve_files(item, config, folder)),
+        _ => {}
+    }
+}
+
+/// `sources` are the specimens' config files.
+fn write_configs(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result<()> {
+    for (index, (specimen, source)) in summary.specimens.iter().zip(sources).enumerate() {
+        let stem = source.file_stem().unwrap_or_default();
+        let taken = sources[..index].iter().any(|other| other.file_stem() == Some(stem));
+        let name = format!("{}{}.json", stem.display(), if taken { format!("_{}", index + 1) } else { String::new() });
+        let source = std::path::absolute(source).unwrap_or_else(|_| source.clone());
+        let mut config = specimen.config.spec.labelled();
+        resolve_files(&mut config, &specimen.config, source.parent().unwrap_or(Path::new("")));
+        super::write(&folder.join("fitted").join(name), json(&config))?;
+    }
+    Ok(())
+}
+
+pub fn write(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result<()> {
+    super::write(&folder.join("fit.json"), json(summary))?;
+    write_configs(summary, sources, folder)?;
+    let rows = summary.draws.iter().map(|draw| draw.iter().copied().map(tables::number).collect());
+    tables::write(&folder.join("posterior.csv"), summary.parameters.iter().map(|own| &own.name), rows)?;
+
+    let mut plots = Vec::new();
+    for second in 0..summary.parameters.len() {
+        for first in 0..second {
+            let name = format!("pair_{}_{}", first + 1, second + 1);
+            let caption = "A slanted cloud means that the tests fix a combination of the two.";
+            plots.push(Figure::new(name, pair_plot(summary, [first, second]).svg()?, caption));
+        }
+    }
+    for index in 0..summary.parameters.len() {
+        plots.push(Figure::new(format!("parameter_{}", index + 1), marginal_plot(summary, index).svg()?, ""));
+    }
+    let caption = "About nine tests in ten should lie within the bars.";
+    let predictions = Figure::new("predictions", prediction_plot(summary).svg()?, caption);
+    let sections = vec![
+        Section {
+            listing: particulars(summary),
+            warnings: summary.warnings.clone(),
+            ..Section::new("", "", vec![], vec![parameters(summary)])
+        },
+        Section::new("The posterior", "The folder `fitted` has each config with the medians in it.", plots, vec![]),
+        Section::new("Predictions beside the tests", "", vec![predictions], vec![specimens(summary)]),
+    ];
+    Page { title: format!("Fit to {}", summary.specimens[0].name), headline: headline(summary), sections }.write(folder)
+}

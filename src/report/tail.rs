@@ -1,0 +1,122 @@
+//! This module writes the text, the JSON and the report of a tail study.
+
+use super::chart::{Chart, MEASURED, Scale, Series, Style};
+use super::page::{Figure, Page, Section};
+use super::picture::{Picture, Shading};
+use super::text_summary::{self, Table, load, percent, span};
+use super::{json, printable};
+use crate::config::units::FORCE;
+use crate::error::Result;
+use crate::estimator::tail::Method;
+use crate::problem::Problem;
+use crate::study::tail::TailSummary;
+use crate::text::figures;
+use std::path::Path;
+
+fn chance(probability: f64) -> String {
+    figures(probability, 3)
+}
+
+fn headline(summary: &TailSummary) -> String {
+    let verdict = if summary.converged || summary.beyond_range { "" } else { "NOT CONVERGED. " };
+    let probability = chance(summary.probability.value);
+    let force = load(summary.load.value);
+    if summary.estimated == "load" {
+        let interval = span(&summary.load, load);
+        format!("{verdict}The load with a probability of failure of {probability} is {force} ({interval}).")
+    } else if summary.beyond_range {
+        let side = if summary.probability.value < 0.5 { "below" } else { "above" };
+        format!("The probability of failure under {force} is {side} {probability}.")
+    } else {
+        let interval = span(&summary.probability, chance);
+        format!("{verdict}The probability of failure under {force} is {probability} ({interval}).")
+    }
+}
+
+fn findings(problem: &Problem, summary: &TailSummary) -> Result<Vec<[String; 2]>> {
+    let finest = summary.levels.len() - 1;
+    let discretisation = summary.bias_error.map_or("unknown, as one level cannot show it".into(), |bias| {
+        format!("{} that levels above {finest} could still shift the load", FORCE.show(bias, 2))
+    });
+    let failing = &summary.failing_samples;
+    let (property, (unit, factor), mean) = problem.level(0)?.model.materials[0].field_property();
+    let leans_on = format!(
+        "the marginal's tail, which tests rarely fix. The failing samples crack where the {} is about {} {unit}, and {} \
+         of the material is that weak",
+        property.to_lowercase(),
+        figures(failing.factor * mean / factor, 3),
+        percent(failing.marginal_probability)
+    );
+    let method = match summary.method {
+        Method::SubsetSimulation => "subset simulation",
+        Method::ImportanceSampling => "importance sampling, after a pilot run of subset simulation",
+    };
+    let mut rows = vec![
+        ["Interval".into(), format!("at 95 %, for the sampling error on level {finest}")],
+        ["Discretisation error".into(), discretisation],
+        ["Reliability index".into(), figures(summary.reliability_index, 3)],
+    ];
+    rows.extend(text_summary::design(&summary.design_resistance));
+    rows.push(["It leans on".into(), leans_on]);
+    rows.push(["Method".into(), method.into()]);
+    rows.push(text_summary::effort(&summary.effort, summary.seconds, summary.backend));
+    Ok(rows)
+}
+
+fn levels(summary: &TailSummary) -> Table {
+    let rows = summary.levels.iter().map(|term| {
+        [term.level.to_string(), term.samples.to_string(), text_summary::with_error(&FORCE, term.load, term.error)]
+    });
+    Table::new(["level", "samples", "load, then its change"], rows)
+}
+
+pub fn terminal(problem: &Problem, summary: &TailSummary) -> Result<String> {
+    let listing = text_summary::listing(&findings(problem, summary)?);
+    Ok(format!("{}\n{}\n\n{listing}\n{}", printable(&summary.name), headline(summary), levels(summary).text()))
+}
+
+/// A Weibull distribution is a straight line on these axes.
+fn weibull_plot(summary: &TailSummary) -> Chart {
+    let hazard = |probability: f64| -(-probability.clamp(1e-10, 0.999)).ln_1p();
+    let points = summary.cdf.iter().map(|point| [point.load, hazard(point.probability.value)]);
+    let band = summary.cdf.iter().map(|point| [point.probability.low, point.probability.high].map(hazard));
+    let mut series = vec![Series::new("level 0, with 95 % band", 0, Style::Band, points).within(band)];
+    let design = &summary.design_resistance;
+    let design_quantile = design.estimate.map(|load| load * design.model_factor);
+    let answer = format!("the answer, on level {}", summary.levels.len() - 1);
+    let marks = [
+        (answer.as_str(), 1, summary.load, summary.probability.value),
+        ("the design quantile", MEASURED, design_quantile, design.probability),
+    ];
+    for (label, colour, load, probability) in marks {
+        let height = hazard(probability);
+        series.push(Series::new(label, colour, Style::Dots, [[load.value, height]]));
+        series.push(Series::new("", colour, Style::Line, [[load.low, height], [load.high, height]]));
+    }
+    series[1].ranges = vec![[summary.probability.low, summary.probability.high].map(hazard)];
+    Chart { x: Scale::Log("Load (N)".into()), y: Scale::Log("-ln(1 - probability of failure)".into()), series }
+}
+
+pub fn write(problem: &Problem, summary: &TailSummary, folder: &Path) -> Result<()> {
+    super::write(&folder.join("tail.json"), json(summary))?;
+    let failing = &summary.failing_samples;
+    let built = problem.level(failing.level)?;
+    let (property, unit, mean) = built.model.materials[0].field_property();
+    let picture = |shading| Picture { body: &built.model.body, part: &problem.config.part, shading }.svg();
+    let field = picture(Shading::Field { values: &failing.field, top: 2.0 * mean, unit });
+    let pictures = vec![
+        Figure::new("failing_field", field, format!("{property}, as a mean over those samples.")),
+        Figure::new("failing_crack", picture(Shading::Damage(&failing.damage)), "Their mean damage."),
+    ];
+    let caption = "A Weibull distribution would be a straight line. Finer levels move the curve to the points.";
+    let plot = Figure::new("weibull", weibull_plot(summary).svg()?, caption);
+    let about_failing =
+        format!("{} of the samples that fail near this load, run again on level {}.", failing.count, failing.level);
+    let sections = vec![
+        Section { listing: findings(problem, summary)?, warnings: summary.warnings.clone(), ..Section::default() },
+        Section::new("The tail", "", vec![plot], vec![levels(summary)]),
+        Section::new("How it fails", about_failing, pictures, vec![]),
+        Section { code: vec![json(&problem.config.spec.labelled())], ..Section::new("The config", "", vec![], vec![]) },
+    ];
+    Page { title: summary.name.clone(), headline: headline(summary), sections }.write(folder)
+}

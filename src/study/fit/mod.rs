@@ -1,0 +1,317 @@
+//! A fit calibrates keys of one or more configs against their measured peak loads, and predicts other specimens.
+
+mod parameter;
+
+pub use parameter::Parameter;
+
+use super::Observer;
+use super::peaks::{Effort, PeakCache};
+use super::summary::convergence_cure;
+use super::sweep::Overrides;
+use crate::cluster::{Executor, Job};
+use crate::config::Config;
+use crate::error::{Error, Result, refuse};
+use crate::estimator::Interval;
+use crate::estimator::calibration::{self, Calibration, Prediction, Simulation, Specimen, central};
+use crate::problem::Problem;
+use crate::store::{Key, Store, Variant};
+use crate::text::figures;
+use serde::Serialize;
+use std::path::Path;
+use std::time::Instant;
+
+/// The emulator's training points grow as the square of this.
+const MOST_PARAMETERS: usize = 6;
+/// The tests have not fixed a parameter whose 90 % interval spans this share of its range. The prior's spans 0.9.
+const UNFIXED_WIDTH: f64 = 0.6;
+/// The posterior sits at a bound when the outer twentieth of the range holds this share of it, thrice the prior's.
+const AT_BOUND: f64 = 0.15;
+
+/// The result, as `fit.json` holds it.
+#[derive(Serialize)]
+pub struct FitSummary {
+    pub format: u32,
+    pub parameters: Vec<FittedParameter>,
+    /// Some values of the parameters bring the model near the tests.
+    pub fits: bool,
+    pub specimens: Vec<FittedSpecimen>,
+    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub effort: Effort,
+    pub backend: &'static str,
+    pub seconds: f64,
+    pub seed: u64,
+    pub version: &'static str,
+    /// Draws from the posterior, each with a value for every parameter.
+    #[serde(skip)]
+    pub draws: Vec<Vec<f64>>,
+}
+
+#[derive(Serialize)]
+pub struct FittedParameter {
+    pub name: String,
+    pub unit: &'static str,
+    pub median: f64,
+    pub low: f64,
+    pub high: f64,
+    pub range: [f64; 2],
+    /// The tests have narrowed it.
+    pub determined: bool,
+    /// `lower` or `upper`, if the posterior sits at that end of the range.
+    pub at_bound: Option<&'static str>,
+    #[serde(skip)]
+    pub parameter: Parameter,
+}
+
+#[derive(Serialize)]
+pub struct FittedSpecimen {
+    pub name: String,
+    /// Its tests were used. Otherwise it is a prediction.
+    pub fitted: bool,
+    pub measured_peak_loads: Vec<f64>,
+    pub mean: Interval,
+    pub single_test: Interval,
+    pub coefficient_of_variation: f64,
+    pub numerical_error: f64,
+    pub emulator_error: Option<f64>,
+    pub finest_level: usize,
+    /// The config with the medians in it.
+    #[serde(skip)]
+    pub config: Config,
+}
+
+/// Gives the problem of a specimen, with some keys replaced.
+pub type Source<'a> = dyn Fn(usize, &Overrides) -> Result<Problem> + 'a;
+
+pub struct FitStudy<'a> {
+    pub source: &'a Source<'a>,
+    /// The specimens to fit come first, and then those to predict.
+    pub fitted: usize,
+    pub predicted: usize,
+    pub parameters: &'a [Parameter],
+    pub executor: &'a dyn Executor,
+    pub observer: &'a dyn Observer,
+}
+
+/// The specimens, as the calibration sees them.
+struct Specimens<'a> {
+    study: &'a FitStudy<'a>,
+    /// The keys that each specimen keeps at every point.
+    pinned: Vec<Overrides>,
+    cache: PeakCache<'a>,
+}
+
+impl calibration::Model for Specimens<'_> {
+    fn loads(&mut self, specimen: usize, point: &[f64], simulations: &[Simulation]) -> Result<Vec<f64>> {
+        let job = |&Simulation { sample_level, sample, level, careful }: &Simulation| {
+            Job::Sample(Key {
+                sample_level,
+                sample,
+                level,
+                variant: if careful { Variant::Slow } else { Variant::Plain },
+            })
+        };
+        let jobs: Vec<Job> = simulations.iter().map(job).collect();
+        let problem = self.study.problem(specimen, point, &self.pinned[specimen])?;
+        self.cache.loads(&problem, &jobs).map_err(|error| error.within(self.study.place(point)))
+    }
+
+    fn note(&self, text: &str) {
+        self.study.observer.note(text);
+    }
+}
+
+impl FitStudy<'_> {
+    fn values(&self, point: &[f64], digits: usize) -> Overrides {
+        let value = |(own, &share): (&Parameter, &f64)| (own.key.clone(), own.show(own.value(share), digits));
+        self.parameters.iter().zip(point).map(value).collect()
+    }
+
+    /// Names a point in a message.
+    fn place(&self, point: &[f64]) -> String {
+        let values: Vec<String> = self.values(point, 4).iter().map(|(key, value)| format!("{key} = {value}")).collect();
+        format!("within the range of --parameter, at {}", values.join(" and "))
+    }
+
+    fn problem(&self, specimen: usize, point: &[f64], pinned: &Overrides) -> Result<Problem> {
+        let overrides = [&pinned[..], &self.values(point, 8)].concat();
+        (self.source)(specimen, &overrides).map_err(|error| error.within(self.place(point)))
+    }
+
+    /// Refuses what can be refused before any work. Gives what the calibration needs of a specimen, and its pinned keys.
+    fn prepare(&self, index: usize) -> Result<(Specimen, Overrides)> {
+        let corner = |share: f64| self.problem(index, &vec![share; self.parameters.len()], &Overrides::new());
+        let lowest = corner(0.0)?;
+        corner(1.0)?;
+        let config = &lowest.config;
+        let fitted = index < self.fitted;
+        if fitted && config.spec.measured.peak_loads.is_empty() {
+            let message = "measured.peak_loads: missing, so there is nothing to fit. Add the tests' loads, such as \
+                           [\"1580 N\", \"1710 N\"], or give this config with --predict";
+            return Err(config.locate(Error::Input(message.into())));
+        }
+        super::require_driven_load(config)?;
+        // The default spacing follows the correlation length, and must not jump from point to point.
+        let of_field = self.parameters.iter().any(|parameter| parameter.key.to_lowercase().starts_with("field"));
+        let spacing = of_field.then(|| ("model.spacing".into(), format!("{} m", lowest.geometry.grid.spacing)));
+        let estimator = &config.spec.estimator;
+        let specimen = Specimen {
+            tests: if fitted { config.spec.measured.peak_loads.clone() } else { Vec::new() },
+            finest: lowest.level_range()?.1,
+            warmup: estimator.warmup_samples,
+            solver_checks: if config.spec.loading.duration.is_some() { 0 } else { estimator.speed_check_samples },
+        };
+        Ok((specimen, Vec::from_iter(spacing)))
+    }
+
+    /// The store comes back too. It holds the folder until it is dropped.
+    pub fn run(&self, folder: &Path) -> Result<(FitSummary, Store)> {
+        let started = Instant::now();
+        let count = self.parameters.len();
+        if count > MOST_PARAMETERS {
+            refuse!("--parameter: {count} are given, over the limit of {MOST_PARAMETERS}. Fix some with --set");
+        }
+        for (at, parameter) in self.parameters.iter().enumerate() {
+            if self.parameters[..at].iter().any(|other| other.key.eq_ignore_ascii_case(&parameter.key)) {
+                refuse!("--parameter: {} is given twice. Give each key once", parameter.key);
+            }
+        }
+        let prepared = (0..self.fitted + self.predicted).map(|index| self.prepare(index));
+        let (specimens, pinned): (Vec<Specimen>, Vec<Overrides>) = prepared.collect::<Result<_>>()?;
+        let seed = self.problem(0, &vec![0.5; count], &pinned[0])?.config.spec.estimator.seed;
+
+        let mut store = Store::open(folder)?;
+        let cache = PeakCache::new(&mut store, self.executor, self.observer)?;
+        cache.announce_resuming();
+        let mut model = Specimens { study: self, pinned, cache };
+        let Calibration { draws, predictions, misfit } = calibration::calibrate(&mut model, &specimens, count, seed)?;
+
+        let along = |axis: usize| draws.iter().map(|draw| draw[axis]).collect::<Vec<f64>>();
+        let parameters: Vec<FittedParameter> =
+            (0..count).map(|axis| FittedParameter::new(&self.parameters[axis], &along(axis))).collect();
+        let mut warnings = Vec::from_iter(misfit.then(|| {
+            "no values within the ranges fit the tests, so the intervals mean little. Check the tests' units and the \
+             configs, widen the ranges, or fit another key"
+                .to_string()
+        }));
+        warnings.extend(parameters.iter().filter_map(FittedParameter::warning));
+        let median: Vec<f64> = (0..count).map(|axis| central(along(axis).into_iter()).value).collect();
+        let mut fitted_specimens = Vec::new();
+        for (index, (specimen, prediction)) in specimens.iter().zip(&predictions).enumerate() {
+            let problem = (self.source)(index, &[&model.pinned[index][..], &self.values(&median, 5)].concat())?;
+            let own = specimen_warnings(&problem, specimen, prediction)?;
+            warnings.extend(own.iter().map(|warning| format!("{}: {warning}", problem.config.name())));
+            fitted_specimens.push(FittedSpecimen::new(problem.config, specimen, prediction));
+        }
+        let effort = model.cache.effort;
+        warnings.extend(effort.warnings().into_iter().chain(self.executor.notes()));
+        warnings.iter().for_each(|warning| self.observer.warn(warning));
+        let in_units =
+            |draw: &Vec<f64>| self.parameters.iter().zip(draw).map(|(own, &share)| own.value(share)).collect();
+        let summary = FitSummary {
+            format: 1,
+            parameters,
+            fits: !misfit,
+            specimens: fitted_specimens,
+            warnings,
+            effort,
+            backend: self.executor.backend().name(),
+            seconds: started.elapsed().as_secs_f64(),
+            seed,
+            version: env!("CARGO_PKG_VERSION"),
+            draws: draws.iter().map(in_units).collect(),
+        };
+        Ok((summary, store))
+    }
+}
+
+fn specimen_warnings(problem: &Problem, specimen: &Specimen, prediction: &Prediction) -> Result<Vec<String>> {
+    /// An error above this share of the load is worth a warning.
+    const LARGE_ERROR: f64 = 0.05;
+    let percent = |share: f64| figures(100.0 * share, 2);
+    let cure = convergence_cure(&problem.config.spec, prediction.stalled);
+    let mut warnings = problem.warnings(0..=specimen.finest, true)?;
+    warnings.extend(problem.measurement_warning(prediction.mean.value));
+    match prediction.discretisation_error {
+        None => {
+            warnings.push("one level says nothing of the discretisation error, so the fit holds on level 0 only".into())
+        }
+        Some(_) if prediction.stalled => {
+            warnings.push(format!("the corrections do not shrink, so the fit holds for this lattice only. {cure}"));
+        }
+        Some(error) if error > LARGE_ERROR => {
+            warnings.push(format!("a discretisation error of {} % widens the intervals. {cure}", percent(error)));
+        }
+        Some(_) => {}
+    }
+    if let Some(error) = prediction.emulator_error.filter(|&error| error > 0.5 * LARGE_ERROR) {
+        warnings.push(format!(
+            "the emulator misses real runs by {} %, which widens the intervals. Narrow the ranges, or raise \
+             estimator.warmup_samples",
+            percent(error)
+        ));
+    }
+    if prediction.excess_scatter {
+        warnings.push(format!(
+            "the tests scatter more than the model's {} %, so the intervals are too narrow. Fit the field's scatter too",
+            percent(prediction.scatter)
+        ));
+    }
+    Ok(warnings)
+}
+
+impl FittedParameter {
+    /// `shares` are the posterior's draws, as shares of the prior.
+    fn new(parameter: &Parameter, shares: &[f64]) -> Self {
+        let interval = central(shares.iter().copied());
+        let crowds = |end: f64| {
+            shares.iter().filter(|&&share| (share - end).abs() < 0.05).count() as f64 > AT_BOUND * shares.len() as f64
+        };
+        let Interval { value: median, low, high } = interval.map(|share| parameter.value(share));
+        Self {
+            name: parameter.key.clone(),
+            unit: parameter.kind.si(),
+            median,
+            low,
+            high,
+            range: [parameter.low, parameter.high],
+            determined: interval.high - interval.low < UNFIXED_WIDTH,
+            at_bound: [(0.0, "lower"), (1.0, "upper")].into_iter().find(|end| crowds(end.0)).map(|end| end.1),
+            parameter: parameter.clone(),
+        }
+    }
+
+    fn warning(&self) -> Option<String> {
+        let name = &self.name;
+        let unfixed = (!self.determined).then(|| {
+            format!(
+                "the tests cannot fix {name}: its interval fills most of its range. Add tests of another size or notch, \
+                 or fit fewer keys"
+            )
+        });
+        let at_bound = self.at_bound.map(|end| {
+            format!(
+                "the posterior of {name} sits at its {end} bound, so the range shapes the answer. Widen it if you can"
+            )
+        });
+        [unfixed, at_bound].into_iter().flatten().reduce(|first, second| format!("{first}. Also, {second}"))
+    }
+}
+
+impl FittedSpecimen {
+    fn new(config: Config, specimen: &Specimen, prediction: &Prediction) -> Self {
+        let load = prediction.mean.value;
+        Self {
+            name: config.name().into(),
+            fitted: !specimen.tests.is_empty(),
+            measured_peak_loads: config.spec.measured.peak_loads.clone(),
+            mean: prediction.mean,
+            single_test: prediction.single_test,
+            coefficient_of_variation: prediction.scatter,
+            numerical_error: prediction.numerical_error * load,
+            emulator_error: prediction.emulator_error.map(|share| share * load),
+            finest_level: specimen.finest,
+            config,
+        }
+    }
+}

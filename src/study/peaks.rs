@@ -1,0 +1,144 @@
+//! The peak cache gives the peak load of any job of any model. It stores each under a hash of all that it depends on,
+//! so a command that asks for the same jobs again resumes, and two models never mix.
+
+use super::Observer;
+use super::cache::execute_and_save;
+use super::summary::CRUSHING_IS_A_CHECK;
+use crate::cluster::{Executor, Job};
+use crate::config::Spec;
+use crate::error::{Result, refuse};
+use crate::mechanics::FailureMode;
+use crate::problem::{MODEL_REVISION, Problem};
+use crate::store::{Outcome, Peak, Store};
+use rayon::prelude::*;
+use serde::Serialize;
+use std::collections::{HashMap, HashSet};
+
+pub struct PeakCache<'a> {
+    store: &'a mut Store,
+    pub executor: &'a dyn Executor,
+    pub observer: &'a dyn Observer,
+    peaks: HashMap<u64, Peak>,
+    asked: HashSet<u64>,
+    pub effort: Effort,
+}
+
+/// The work behind a result. It counts each simulation once, whether it was run or found in the store.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Effort {
+    pub simulations: usize,
+    pub bond_updates: f64,
+    pub reused_simulations: usize,
+    pub redone_simulations: usize,
+    /// Those that ended on the check of compressive stress.
+    pub crushed_simulations: usize,
+}
+
+impl Effort {
+    pub fn warnings(&self) -> Vec<String> {
+        let Self { simulations, redone_simulations: redone, crushed_simulations: crushed, .. } = *self;
+        let warnings = [
+            (redone, format!("{redone} simulations blew up or did not converge at first, and were redone")),
+            (crushed, format!("{crushed} of {simulations} simulations ended by crushing. {CRUSHING_IS_A_CHECK}")),
+        ];
+        warnings.into_iter().filter(|warning| warning.0 > 0).map(|warning| warning.1).collect()
+    }
+}
+
+/// A 64-bit hash by SplitMix64's mixing, which no version of Rust changes.
+fn hash(start: u64, words: impl IntoIterator<Item = u64>) -> u64 {
+    words.into_iter().fold(start, |state, word| {
+        let mixed = (state ^ word).wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ (mixed >> 31)
+    })
+}
+
+/// A hash of the program's version, the seed, and every key and file that shapes a simulation.
+fn model_hash(problem: &Problem) -> u64 {
+    let config = &problem.config;
+    let mut spec = Spec {
+        schema: None,
+        name: None,
+        estimator: Default::default(),
+        measured: Default::default(),
+        ..config.spec.clone()
+    };
+    spec.loading.max_displacement = None;
+    let text = format!("{} {MODEL_REVISION} {}", env!("CARGO_PKG_VERSION"), spec.labelled());
+    let meshes = config.files.iter().filter(|(name, _)| config.spec.measured.curve.as_ref() != Some(name));
+    let bytes = text.bytes().chain(meshes.flat_map(|(_, bytes)| bytes.iter().copied()));
+    hash(config.spec.estimator.seed, bytes.map(u64::from))
+}
+
+fn job_hash(model: u64, job: &Job) -> u64 {
+    let start = hash(model, [job.level() as u64]);
+    match job {
+        Job::Sample(key) => hash(start, [0, key.sample_level as u64, key.sample as u64, key.variant as u64]),
+        Job::Uniform { factor, .. } => hash(start, [1, factor.to_bits()]),
+        Job::Given { noise, stream, .. } => {
+            hash(hash(start, [2, *stream as u64]), noise.iter().map(|value| value.to_bits().into()))
+        }
+    }
+}
+
+impl<'a> PeakCache<'a> {
+    pub fn new(store: &'a mut Store, executor: &'a dyn Executor, observer: &'a dyn Observer) -> Result<Self> {
+        let peaks = store.peaks()?.into_iter().collect();
+        Ok(Self { store, executor, observer, peaks, asked: HashSet::new(), effort: Effort::default() })
+    }
+
+    /// Says so if the store holds earlier work.
+    pub fn announce_resuming(&self) {
+        if !self.peaks.is_empty() {
+            self.observer.note(&format!("resuming: {} simulations are stored", self.peaks.len()));
+        }
+    }
+
+    /// The failure load of each job. A job in which nothing fails has none, and is an error.
+    pub fn loads(&mut self, problem: &Problem, jobs: &[Job]) -> Result<Vec<f64>> {
+        let model = model_hash(problem);
+        let ids: Vec<u64> = jobs.par_iter().map(|job| job_hash(model, job)).collect();
+        let new: Vec<usize> = (0..jobs.len()).filter(|&index| self.asked.insert(ids[index])).collect();
+        let mut missing: Vec<usize> =
+            new.iter().copied().filter(|&index| !self.peaks.contains_key(&ids[index])).collect();
+        missing.sort_by_key(|&index| std::cmp::Reverse(jobs[index].level()));
+        if !missing.is_empty() {
+            let (jobs, ids): (Vec<_>, Vec<_>) = missing.iter().map(|&index| (jobs[index].clone(), ids[index])).unzip();
+            self.simulate(problem, &jobs, &ids)?;
+        }
+        self.effort.reused_simulations += new.len() - missing.len();
+        for peak in new.iter().map(|&index| self.peaks[&ids[index]]) {
+            self.effort.simulations += 1;
+            self.effort.bond_updates += peak.bond_updates;
+            self.effort.redone_simulations += usize::from(peak.retries > 0);
+            self.effort.crushed_simulations += usize::from(peak.failure_mode == Some(FailureMode::Crushing));
+        }
+        let unbroken = ids.iter().filter(|id| self.peaks[id].failure_mode.is_none()).count();
+        if unbroken > 0 {
+            refuse!("{}", super::no_failure_load(problem, unbroken, jobs.len()));
+        }
+        Ok(ids.iter().map(|id| self.peaks[id].load).collect())
+    }
+
+    fn simulate(&mut self, problem: &Problem, jobs: &[Job], ids: &[u64]) -> Result<()> {
+        let costs = (0..=jobs[0].level()).map(|level| problem.expected_cost(level)).collect::<Result<Vec<f64>>>()?;
+        let observer = self.observer;
+        observer.extend(jobs.len(), jobs.iter().map(|job| costs[job.level()]).sum());
+        let store = &mut *self.store;
+        let peaks = &mut self.peaks;
+        let save = move |ended: Vec<(usize, Outcome)>| {
+            let peak = |(index, outcome): (usize, Outcome)| {
+                let Outcome { quantities, bond_updates, retries, failure_mode, .. } = outcome;
+                (ids[index], Peak { load: quantities[0], bond_updates, retries, failure_mode })
+            };
+            let group: Vec<_> = ended.into_iter().map(peak).collect();
+            store.add_peaks(&group)?;
+            peaks.extend(group);
+            Ok(())
+        };
+        let announce = |index: usize| observer.finish(jobs[index].level(), costs[jobs[index].level()]);
+        execute_and_save(self.executor, problem, jobs, announce, save)
+    }
+}

@@ -1,0 +1,294 @@
+//! A tail study runs the tail estimator on a problem, and finds out what its answer leans on.
+
+use super::peaks::{Effort, PeakCache};
+use super::replays::{damage_at_peak, replay, side_by_side};
+use super::summary::convergence_cure;
+use super::{DesignResistance, Observer, design};
+use crate::cluster::{Executor, Job, with_factors};
+use crate::config::units::FORCE;
+use crate::error::{Result, refuse};
+use crate::estimator::tail::{self, CurvePoint, Method, Noise, Question, Request, Settings, Tail, Term};
+use crate::estimator::{Interval, normal};
+use crate::limits;
+use crate::problem::Problem;
+use crate::store::Store;
+use crate::text::figures;
+use serde::Serialize;
+use std::path::Path;
+use std::time::Instant;
+
+/// The floor governs when it holds this share of the failing samples' cracks.
+const GOVERNING_SHARE: f64 = 0.05;
+/// The design resistance comes beside the answer, so its tolerance is this many times looser.
+const DESIGN_LOOSENING: f64 = 2.0;
+/// About this many samples' noise is in memory at one time.
+const NOISES_IN_HAND: f64 = 6000.0;
+
+/// The result, as `tail.json` holds it.
+#[derive(Serialize)]
+pub struct TailSummary {
+    pub format: u32,
+    pub name: String,
+    /// `load` or `probability`: the one that was estimated.
+    pub estimated: &'static str,
+    pub load: Interval,
+    pub probability: Interval,
+    pub reliability_index: f64,
+    pub beyond_range: bool,
+    pub bias_error: Option<f64>,
+    pub tolerance: f64,
+    pub converged: bool,
+    pub design_resistance: DesignResistance,
+    pub failing_samples: FailingSamples,
+    pub method: Method,
+    pub levels: Vec<Term>,
+    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub effort: Effort,
+    pub backend: &'static str,
+    pub seconds: f64,
+    pub seed: u64,
+    pub version: &'static str,
+    pub cdf: Vec<CurvePoint>,
+}
+
+/// What the samples that fail near the answer have in common. The shares are weighted by damage.
+#[derive(Serialize)]
+pub struct FailingSamples {
+    pub count: usize,
+    pub level: usize,
+    /// The field's mean factor where they crack.
+    pub factor: f64,
+    /// The share of all material that is weaker than that, by the marginal.
+    pub marginal_probability: f64,
+    /// The share of their cracks that runs through material at its floor.
+    pub floored_share: f64,
+    /// The means over the samples, for each particle.
+    #[serde(skip)]
+    pub field: Vec<f64>,
+    #[serde(skip)]
+    pub damage: Vec<f64>,
+}
+
+/// A problem, as the tail estimator sees it.
+struct Samples<'a> {
+    problem: &'a Problem,
+    cache: PeakCache<'a>,
+    dimension: usize,
+    /// The bond updates of replays, which are not stored.
+    replayed: f64,
+}
+
+impl tail::Model for Samples<'_> {
+    fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    fn loads(&mut self, requests: &[Request]) -> Result<Vec<f64>> {
+        let job = |own: &Request| Job::Given { level: own.level, noise: own.noise.clone(), stream: own.stream };
+        self.cache.loads(self.problem, &requests.iter().map(job).collect::<Vec<_>>())
+    }
+
+    fn cost(&self, level: usize) -> Result<f64> {
+        self.problem.expected_cost(level)
+    }
+
+    /// A sample gets weaker where it is damaged at its peak.
+    fn weak_directions(&mut self, samples: &[Noise]) -> Result<Vec<Vec<f64>>> {
+        let built = self.problem.level(0)?;
+        let body = &built.model.body;
+        let field = self.problem.level_field(0, &built)?;
+        let drive = self.problem.loading_rate()?.drive;
+        let found = with_factors(self.problem, 0, |factors| {
+            side_by_side(samples, |noise| {
+                let factors = factors(&Job::Given { level: 0, noise: noise.clone(), stream: 0 });
+                let (damage, bond_updates) = damage_at_peak(&built.model, (Some(factors), drive))?;
+                let weight = |cell| body.particle(cell).map_or(0.0, |particle| -damage[particle]);
+                Ok((field.gradient(&(0..body.grid.cells()).map(weight).collect::<Vec<_>>()), bond_updates))
+            })
+        })?;
+        self.replayed += found.iter().map(|own| own.1).sum::<f64>();
+        Ok(found.into_iter().map(|own| own.0).collect())
+    }
+
+    fn note(&self, text: &str) {
+        self.cache.observer.note(text);
+    }
+}
+
+pub struct TailStudy<'a> {
+    pub question: Question,
+    pub tolerance: f64,
+    pub executor: &'a dyn Executor,
+    pub observer: &'a dyn Observer,
+}
+
+impl TailStudy<'_> {
+    /// The store comes back too. It holds the folder until it is dropped.
+    pub fn run(&self, problem: &Problem, folder: &Path) -> Result<(TailSummary, Store)> {
+        let started = Instant::now();
+        let spec = &problem.config.spec;
+        let estimator = &spec.estimator;
+        super::require_driven_load(&problem.config)?;
+        let (min_level, max_level) = problem.level_range()?;
+        problem.expected_cost(max_level)?;
+        let dimension = problem.level_field(0, &*problem.level(0)?)?.dimension();
+        let remedy = "Make model.spacing coarser, and raise estimator.max_level to match";
+        limits::check_memory(4.0 * NOISES_IN_HAND * dimension as f64, "the search on level 0", remedy)?;
+        let early = problem.warnings(0..=min_level, true)?;
+        early.iter().for_each(|warning| self.observer.warn(warning));
+
+        let mut store = Store::open(folder)?;
+        let cache = PeakCache::new(&mut store, self.executor, self.observer)?;
+        cache.announce_resuming();
+        let mut samples = Samples { problem, cache, dimension, replayed: 0.0 };
+        let settings = Settings {
+            tolerance: self.tolerance,
+            min_level,
+            max_level,
+            warmup: estimator.warmup_samples,
+            safety: estimator.safety_factor,
+            seed: estimator.seed,
+        };
+        let tail = tail::estimate(&mut samples, &settings, self.question)?;
+        let finest = tail.terms.len() - 1;
+
+        self.observer.note("finding the design resistance");
+        let tolerance = DESIGN_LOOSENING * self.tolerance;
+        let settings = Settings { tolerance, min_level: finest, max_level: finest, ..settings };
+        let at_design =
+            tail::estimate(&mut samples, &settings, Question::LoadAt(design::probability(&estimator.design)))?;
+        let mut design_resistance = DesignResistance::new(&estimator.design, at_design.load, true);
+        let mut warnings = problem.warnings(0..=finest, true)?;
+        warnings.extend(design_resistance.add_ecov(problem, finest, &mut samples.cache)?);
+
+        let failing_samples = FailingSamples::of(problem, &tail.failing, finest.min(1))?;
+        let mut effort = samples.cache.effort;
+        effort.bond_updates += samples.replayed;
+        warnings.extend(self.warnings(problem, &tail, &failing_samples));
+        warnings.extend(effort.warnings().into_iter().chain(self.executor.notes()));
+        warnings.iter().filter(|warning| !early.contains(warning)).for_each(|warning| self.observer.warn(warning));
+        let summary = TailSummary {
+            format: 1,
+            name: problem.config.name().into(),
+            estimated: if matches!(self.question, Question::LoadAt(_)) { "load" } else { "probability" },
+            load: tail.load,
+            probability: tail.probability,
+            reliability_index: -normal::quantile(tail.probability.value),
+            beyond_range: tail.beyond_range,
+            bias_error: tail.bias,
+            tolerance: self.tolerance,
+            converged: tail.converged,
+            design_resistance,
+            failing_samples,
+            method: tail.method,
+            levels: tail.terms,
+            warnings,
+            effort,
+            backend: self.executor.backend().name(),
+            seconds: started.elapsed().as_secs_f64(),
+            seed: estimator.seed,
+            version: env!("CARGO_PKG_VERSION"),
+            cdf: tail.curve,
+        };
+        Ok((summary, store))
+    }
+
+    fn warnings(&self, problem: &Problem, tail: &Tail, failing: &FailingSamples) -> Vec<String> {
+        let finest = tail.terms.len() - 1;
+        let cure = convergence_cure(&problem.config.spec, tail.stalled);
+        let mut warnings = Vec::new();
+        match tail.bias {
+            None => warnings.push(
+                "one level says nothing of the discretisation error, so this is the answer on level 0 only".into(),
+            ),
+            Some(_) if tail.stalled => warnings.push(format!(
+                "not converged: the corrections do not shrink, so the load may have no limit, and more levels may not \
+                 help. {cure}"
+            )),
+            Some(bias) if !tail.converged && !tail.beyond_range => warnings.push(format!(
+                "not converged: on level {finest} the load's discretisation error, {}, is above {} % of it. {cure}",
+                FORCE.show(bias, 3),
+                figures(100.0 * self.tolerance, 3)
+            )),
+            Some(_) => {}
+        }
+        if tail.beyond_range {
+            let load = FORCE.show(tail.terms.iter().map(|term| term.load).sum(), 4);
+            warnings.push(format!(
+                "this load lies beyond the probabilities that are estimated, which end at about {load}. The value given \
+                 is only a bound"
+            ));
+        }
+        if tail.weakly_coupled {
+            warnings.push(format!(
+                "level 0 is a poor guide to which samples fail on level {finest}, so the correction may be off by more \
+                 than the interval. Make model.spacing finer"
+            ));
+        }
+        if failing.floored_share > GOVERNING_SHARE {
+            warnings.push(format!(
+                "the strength floor governs: {} % of the failing samples' cracks run through material that was raised \
+                 to it, so the answer depends on that floor. Choose a narrower marginal, or one with a lighter tail",
+                figures(100.0 * failing.floored_share, 2)
+            ));
+        }
+        warnings
+    }
+}
+
+impl FailingSamples {
+    fn of(problem: &Problem, samples: &[Noise], level: usize) -> Result<Self> {
+        let built = problem.level(level)?;
+        let model = &built.model;
+        let drive = problem.loading_rate()?.drive;
+        let job = |(stream, noise): (usize, &Noise)| Job::Given { level, noise: noise.clone(), stream };
+        let jobs: Vec<Job> = samples.iter().enumerate().map(job).collect();
+        let replays = with_factors(problem, level, |factors| {
+            side_by_side(&jobs, |job| {
+                let factors = factors(job);
+                Ok((replay(model, &(Some(factors.clone()), drive))?.damage, factors))
+            })
+        })?;
+        let mut field = vec![0.0; model.body.particles()];
+        let mut mean_damage = field.clone();
+        let mut factor = 0.0;
+        let mut floored_share = 0.0;
+        for (damage, factors) in &replays {
+            let share = 1.0 / replays.len() as f64;
+            let total = damage.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+            for (particle, value) in model.field_values(Some(factors)).into_iter().enumerate() {
+                let material = model.material(particle);
+                let weight = share * damage[particle] / total;
+                field[particle] += share * value;
+                mean_damage[particle] += share * damage[particle];
+                factor += weight * value / material.field_property().2;
+                floored_share += weight * f64::from(factors[model.body.cells[particle] as usize] < material.floor());
+            }
+        }
+        let marginal = problem.field()?;
+        let standard = (-800..800).map(|step| 0.01 * f64::from(step)).find(|&z| marginal.factor(z) >= factor);
+        let marginal_probability = standard.map_or(1.0, normal::cdf);
+        Ok(Self {
+            count: replays.len(),
+            level,
+            factor,
+            marginal_probability,
+            floored_share,
+            field,
+            damage: mean_damage,
+        })
+    }
+}
+
+/// Checks the probability that `--probability` gives.
+pub fn check_probability(probability: f64) -> Result<f64> {
+    if !(tail::LEAST_PROBABILITY..=0.5).contains(&probability) {
+        refuse!(
+            "--probability: {} is out of range. Give a probability of failure from {:e} to 0.5, such as 1e-6",
+            figures(probability, 6),
+            tail::LEAST_PROBABILITY
+        );
+    }
+    Ok(probability)
+}
