@@ -1,5 +1,6 @@
 """Has perimc compile its kernels for two GPUs that are not there, and prints a table. scripts/kernel-stats calls it."""
 
+import itertools
 import json
 import os
 import re
@@ -24,7 +25,8 @@ CHIPS = [
     Chip("RDNA 3", "radeon", "amdgpu", ("AMDGPU_GPU_ID", "navi31")),
     Chip("Turing", "nouveau", "nouveau", ("NOUVEAU_CHIPSET", "164")),
 ]
-CASES = [(analysis, law) for law in ["exponential", "cohesive"] for analysis in ["plane_stress", "3d"]]
+# Each is a law and a solver.
+CASES = [("exponential", "explicit"), ("cohesive", "explicit"), ("cohesive", "static")]
 COLUMNS = [
     "Chip",
     "Case",
@@ -44,14 +46,14 @@ BARRIER = re.compile(r"\b(?:s_barrier|bar\.sync)\b")
 INSTRUCTION = re.compile(r"; [0-9a-f]{8}|// delay")
 
 
-def compile_kernels(program: str, home: Path, chip: Chip, analysis: str, law: str) -> list[str]:
+def compile_kernels(program: str, home: Path, chip: Chip, analysis: str, law: str, solver: str) -> list[str]:
     """Gives what the wrapper printed for each kernel, or nothing if this build of perimc refuses the config."""
     libraries = next((home / "root/usr/lib").glob("*-linux-gnu"))
     config = {
         "specimen": {"type": "three_point_bend", "length": 0.35, "depth": 0.1, "thickness": 0.05, "span": 0.25},
         "material": {"density": 2346, "compressive_strength": "42.3 MPa"},
         "model": {"analysis": analysis, "law": law, "spacing": 0.01},
-        "loading": {"speed": "30 mm/s"} | ({"solver": "explicit"} if law == "cohesive" else {}),
+        "loading": {"speed": "30 mm/s"} | ({"solver": solver} if law == "cohesive" else {}),
     }
     environment = os.environ | {
         "REAL_VULKAN_LOADER": str(libraries / "libvulkan.so.1"),
@@ -115,9 +117,9 @@ def main() -> None:
     print("| " + " | ".join(COLUMNS) + " |")
     print("|---" * len(COLUMNS) + "|")
     for chip in CHIPS:
-        for analysis, law in CASES:
-            case = f"{'3D' if analysis == '3d' else '2D'}, {law}"
-            for kernel in compile_kernels(program, Path(home), chip, analysis, law):
+        for (law, solver), analysis in itertools.product(CASES, ["plane_stress", "3d"]):
+            case = f"{'3D' if analysis == '3d' else '2D'}, {law}, {solver}"
+            for kernel in compile_kernels(program, Path(home), chip, analysis, law, solver):
                 print("| " + " | ".join([chip.name, case, *describe(kernel)]) + " |", flush=True)
 
 

@@ -80,10 +80,14 @@ fn add_intact_bond(centre: u32, offset: vec3i, inverse_square: f32) {
     let weight = next_weights[next_index % 4u];
     let xi = from_space(vec3f(offset));
     let eta = from_space(other.xyz) - own.displacement;
-    let e = select(0.0, squared_stretch(xi, eta, inverse_square), weight > 0.0);
+    let e = squared_stretch(xi, eta, min(inverse_square, weight));
     least_e = min(least_e, e);
     largest_e = max(largest_e, e);
-    force += weight * (own.modulus + other.w) * e * (0.5 - 0.375 * e) * (xi + eta);
+    if STATIC {
+        force += weight * (own.modulus + other.w) * e * (0.5 * xi);
+    } else {
+        force += weight * (own.modulus + other.w) * e * (0.5 - 0.375 * e) * (xi + eta);
+    }
     next_index++;
 }
 
@@ -165,6 +169,20 @@ fn start_history(particle: u32) -> u32 {
     return place;
 }
 
+// Keeps a bond's damage, and gives the place of its particle.
+fn remember(particle: u32, known_place: u32, index: u32, largest: f32, range: vec2f) -> u32 {
+    var place = known_place;
+    if place == 0u {
+        place = start_history(particle);
+    }
+    histories[history_at(place, index)] = largest;
+    if COHESIVE {
+        histories[history_at(place, index) + 1u] = range.x;
+        histories[history_at(place, index) + 2u] = range.y;
+    }
+    return place;
+}
+
 // The range of a bond. Its ends are taken in the order of their cells, so that both of them round alike.
 fn range_of(bond: Bond, near: u32, far: u32, modulus: f32) -> vec2f {
     let strength = 0.5 * (materials[near].strength + materials[far].strength);
@@ -175,8 +193,8 @@ fn range_of(bond: Bond, near: u32, far: u32, modulus: f32) -> vec2f {
     return plain_range(modulus, strength, toughness);
 }
 
-// The force on a particle by the whole law. It also keeps the largest stretch of each bond that has softened.
-fn force_with_damage(particle: u32) -> Vector {
+// The force on a particle by the whole law. If damage `lasts`, each softened bond's largest stretch is kept.
+fn force_with_damage(particle: u32, lasts: bool) -> Vector {
     var place = particles[particle].place;
     var sum = Vector();
     for (var index = 0u; index < STENCIL_COUNT; index++) {
@@ -190,7 +208,7 @@ fn force_with_damage(particle: u32) -> Vector {
         let moduli = own.modulus + other.modulus;
         let eta = other.displacement - own.displacement;
         let e = squared_stretch(from_space(bond.xi), eta, bond.inverse_square);
-        let length_ratio = sqrt(max(1.0 + e, 1e-12));
+        let length_ratio = select(sqrt(max(1.0 + e, 1e-12)), 1.0, STATIC);
         let stretch = e / (1.0 + length_ratio);
 
         var largest = 0.0;
@@ -207,21 +225,17 @@ fn force_with_damage(particle: u32) -> Vector {
                 range = range_of(bond, particle, far, 0.5 * moduli);
             }
             if stretch > max(largest, range.x) {
-                if place == 0u {
-                    place = start_history(particle);
-                }
                 largest = stretch;
-                histories[history_at(place, index)] = largest;
-                if COHESIVE {
-                    histories[history_at(place, index) + 1u] = range.x;
-                    histories[history_at(place, index) + 2u] = range.y;
+                if lasts {
+                    place = remember(particle, place, index, largest, range);
                 }
             }
             if largest > 0.0 {
                 secant = integrity(range, largest);
             }
         }
-        sum += weight * moduli * secant * stretch / length_ratio * (from_space(bond.xi) + eta);
+        let deformed = select(from_space(bond.xi) + eta, from_space(bond.xi), STATIC);
+        sum += weight * moduli * secant * stretch / length_ratio * deformed;
     }
     return sum;
 }
@@ -233,7 +247,8 @@ fn bond_force(
     @builtin(local_invocation_index) local_index: u32,
 ) {
     slot = group.z;
-    if schedules[slot].running == 0u || group_in_sample(group) >= model.tile_count {
+    let task = schedules[group.z].task;
+    if task == IDLE || task >= SURVEY || group_in_sample(group) >= model.tile_count {
         return;
     }
     origin = tile_origin(group_in_sample(group));
@@ -256,8 +271,9 @@ fn bond_force(
     if any(origin + in_tile >= model.cell_counts) {
         return;
     }
-    if largest_e > min(threshold, SMALL) || least_e < -SMALL {
-        force = force_with_damage(particle);
+    let is_large = !STATIC && max(largest_e, -least_e) > SMALL;
+    if task != ELASTIC_TRIAL && (largest_e > threshold || is_large) {
+        force = force_with_damage(particle, !STATIC || task == LASTING);
     }
-    forces[particle] = force;
+    forces[particle] = force * (1.0 / WEIGHT_SCALE);
 }

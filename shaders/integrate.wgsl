@@ -14,10 +14,6 @@
 @group(0) @binding(10) var<storage, read_write> sums: array<vec4f>;
 @group(0) @binding(11) var<storage, read_write> counters: array<Counters>;
 
-// The invocations in a workgroup, and the cells that each of them moves.
-override LANES: u32;
-const CELLS_PER_LANE = 4u;
-
 var<workgroup> partial_sums: array<vec4f, LANES>;
 
 // This workgroup's sample, and the step that it is taking.
@@ -71,7 +67,7 @@ fn move_particles(moving_group: u32, lane: u32) -> f32 {
 @compute @workgroup_size(LANES)
 fn integrate(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let role = group_in_sample(group);
-    if schedules[group.z].running == 0u || role > model.moving_groups {
+    if schedules[group.z].task == IDLE || role > model.moving_groups {
         return;
     }
     let step = schedules[group.z].first_step + tick.x;

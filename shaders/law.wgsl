@@ -15,27 +15,39 @@ fn plain_range(modulus: f32, strength: f32, toughness: f32) -> vec2f {
     return vec2f(onset, max(span, 1e-6 * onset));
 }
 
-// What a particle's onset means for a bond along `direction`: its stretch then, its squared cosine to the crack's
-// normal, and 1. All are 0 for a particle that is far from cracking.
-fn seen_along(direction: Vector, onset: Onset) -> vec3f {
-    let cosine = dot(direction, onset.normal);
-    let seen = vec3f(dot(direction, onset.strain * direction), cosine * cosine, 1.0);
-    return select(seen, vec3f(0.0), onset.stage == FAR_FROM_CRACKING);
+// Hooke's law with the lattice's own constants, over E.
+fn stress_of(strain: Tensor) -> Tensor {
+    var stress = strain * (2.0 * model.law.c12);
+    for (var axis = 0u; axis < DIMENSION; axis++) {
+        stress[axis][axis] = model.law.c12 * trace(strain) + (model.law.c11 - model.law.c12) * strain[axis][axis];
+    }
+    return stress;
 }
 
 // The range under the cohesive law, from the onsets of the bond's two ends.
 fn cohesive_range(bond: Bond, first: Onset, second: Onset, modulus: f32, strength: f32, toughness: f32) -> vec2f {
-    let inverse_length = sqrt(bond.inverse_square);
-    let direction = from_space(bond.xi) * inverse_length;
-    let seen = seen_along(direction, first) + seen_along(direction, second);
     let is_unbreakable = strength > modulus;
-    if seen.z == 0.0 || is_unbreakable {
+    if max(first.utilisation, second.utilisation) < model.law.near_cracking || is_unbreakable {
         return vec2f(NEVER);
     }
-    let cosine_squared = seen.y / seen.z;
-    let least = max(model.law.least_onset, 1.0 - cosine_squared / model.law.along_crack) * strength / modulus;
-    let onset = max(seen.x / seen.z, least);
-    let failure = toughness * max(sqrt(cosine_squared), model.law.least_cosine) * inverse_length / strength;
+    // Each end's say fades in with its utilisation. A normal has no sign, so the second is turned to the first's side.
+    let utilisations = vec2f(first.utilisation, second.utilisation);
+    let fade = model.law.near_cracking - model.law.least_utilisation;
+    let say = saturate((utilisations - model.law.least_utilisation) / fade);
+    let strain = (first.strain * say.x + second.strain * say.y) * (1.0 / (say.x + say.y));
+    let side = select(say.y, -say.y, dot(first.normal, second.normal) < 0.0);
+    let normal = normalize(first.normal * say.x + second.normal * side);
+
+    // The mean of two onset strains is scaled, so that it too gives a stress of f_t across the crack.
+    let inverse_length = sqrt(bond.inverse_square);
+    let direction = from_space(bond.xi) * inverse_length;
+    let cracking_strain = strength / modulus;
+    let across = dot(normal, stress_of(strain) * normal) / cracking_strain;
+    let stretch = dot(direction, strain * direction) / max(across, model.law.least_stress_across);
+    let cosine = abs(dot(direction, normal));
+    let least = max(model.law.least_onset, 1.0 - cosine * cosine / model.law.along_crack) * cracking_strain;
+    let onset = max(stretch, least);
+    let failure = toughness * max(cosine, model.law.least_cosine) * inverse_length / strength;
     return vec2f(onset, max((failure - 0.5 * onset) / model.law.area, model.law.least_span * onset));
 }
 

@@ -93,12 +93,7 @@ fn apply(load: Term, motion: ptr<function, Motion>) -> vec4f {
     var push = along * (load.scalar * select(now, actuator_values[load.owner].z, actuator.action == BEARING));
     var inertia = vec3f();
     if actuator.action == ROLLER {
-        // The overlap is tiny beside the radius, so it comes from the change in the squared distance.
-        let moved = motion.displacement.xy - along.xy * now;
-        let lever = load.vector.xy + moved;
-        let excess = load.scalar + dot(moved, lever + load.vector.xy);
-        let overlap = max(-excess, 0.0) / (actuator.reach + length(lever));
-        push = vec3f(normalize(lever) * (actuator.stiffness * overlap), 0.0);
+        push = roller_force(actuator, load, motion.displacement, now);
     } else if actuator.action == CONSTRAINT {
         let needed = (next - dot(along, motion.displacement)) / schedule.time_step;
         push = along * ((needed - dot(along, motion.velocity)) / response);

@@ -17,6 +17,11 @@ struct SharedParticle {
 @group(0) @binding(9) var<storage, read_write> particles: array<SharedParticle>;
 @group(0) @binding(10) var<storage, read_write> counters: array<Counters>;
 
+// Zeros follow the last bond. A constant bound would let compilers unroll the loops here, and run out of registers.
+fn is_in_stencil(index: u32) -> bool {
+    return stencil[index].inverse_square > 0.0;
+}
+
 fn is_bonded(family: u32, index: u32) -> bool {
     return weights[first_weight(family) + index / 4u][index % 4u] > 0.0;
 }
@@ -25,7 +30,7 @@ fn is_bonded(family: u32, index: u32) -> bool {
 fn fitted_strain(particle: u32, family: u32) -> Tensor {
     let own = states[particle].displacement;
     var moments = Tensor();
-    for (var index = 0u; index < STENCIL_COUNT; index++) {
+    for (var index = 0u; is_in_stencil(index); index++) {
         let bond = stencil[index];
         // A missing bond reads the particle itself, and so has no stretch.
         let far = particle + select(0u, u32(bond.cell_step), is_bonded(family, index));
@@ -41,39 +46,23 @@ fn fitted_strain(particle: u32, family: u32) -> Tensor {
     return strain;
 }
 
-// Hooke's law with the lattice's own constants, over E.
-fn stress_of(strain: Tensor) -> Tensor {
-    var stress = strain * (2.0 * model.law.c12);
-    for (var axis = 0u; axis < DIMENSION; axis++) {
-        stress[axis][axis] = model.law.c12 * trace(strain) + (model.law.c11 - model.law.c12) * strain[axis][axis];
-    }
-    return stress;
-}
-
 // From now on the bonds of this particle may soften, so both of their ends must take the whole law.
 fn alert_neighbours(particle: u32, family: u32) {
     atomicStore(&particles[particle].threshold, bitcast<u32>(f32(ALWAYS)));
-    for (var index = 0u; index < STENCIL_COUNT; index++) {
+    for (var index = 0u; is_in_stencil(index); index++) {
         if is_bonded(family, index) {
             atomicStore(&particles[particle + u32(stencil[index].cell_step)].threshold, bitcast<u32>(f32(ALWAYS)));
         }
     }
 }
 
-@compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
-fn renew_onsets(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) in_tile: vec3u) {
-    let slot = group.z;
-    let schedule = schedules[slot];
-    let is_due = schedule.running != 0u && (schedule.first_step + tick.x + 1u) % schedule.onset_steps == 0u;
-    let coordinates = tile_origin(group_in_sample(group)) + in_tile;
-    if !is_due || group_in_sample(group) >= model.tile_count || any(coordinates >= model.cell_counts) {
-        return;
-    }
-    let particle = slot * model.cell_count + cell_at(coordinates);
+// Sets a particle's onset from its present strain, and gives its utilisation. Unless `renew` holds, it gets a new one
+// only if it has come near cracking.
+fn update_onset(slot: u32, particle: u32, renew: bool) -> f32 {
     let material = materials[particle];
-    let stage = onsets[particle].stage;
-    if material.in_body == 0u || stage == CRACKED {
-        return;
+    let before = onsets[particle].utilisation;
+    if material.in_body == 0u || before == CRACKED {
+        return 0.0;
     }
     let family = particles[particle].family;
     let strain = fitted_strain(particle, family);
@@ -81,20 +70,35 @@ fn renew_onsets(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_i
     let stress = stress_of(strain) * (states[particle].modulus / material.strength);
     let principal = principal_values(stress);
     let utilisation = principal.y;
-    if -principal.x * material.strength >= material.compressive_strength {
+    if material.confined == 0u && -principal.x * material.strength >= material.compressive_strength {
         atomicAdd(&counters[slot].crushed_particles, 1u);
     }
-    if utilisation >= model.law.near_cracking {
+    let has_come_near = before < model.law.near_cracking && utilisation >= model.law.near_cracking;
+    if has_come_near {
+        alert_neighbours(particle, family);
+        atomicStore(&counters[slot].widened, 1u);
+    }
+    if utilisation >= model.law.least_utilisation && (renew || has_come_near) {
         let normal = principal_direction(stress * (1.0 / utilisation));
-        let new_stage = select(NEAR_CRACKING, CRACKED, utilisation >= 1.0);
-        onsets[particle] = Onset(strain * (1.0 / utilisation), normal, new_stage);
-        if utilisation >= 1.0 {
-            atomicStore(&counters[slot].cracked, 1u);
-        }
-        if stage == FAR_FROM_CRACKING {
-            alert_neighbours(particle, family);
-        }
-    } else if stage != FAR_FROM_CRACKING {
-        onsets[particle].stage = FAR_FROM_CRACKING;
+        // Under the static solver a particle cracks only if the step is kept.
+        let kept = select(min(utilisation, 1.0), CRACKED, !STATIC && utilisation >= 1.0);
+        onsets[particle] = Onset(strain * (1.0 / utilisation), normal, kept);
+    } else if renew {
+        onsets[particle].utilisation = 0.0;
+    }
+    return utilisation;
+}
+
+@compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
+fn renew_onsets(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) in_tile: vec3u) {
+    let slot = group.z;
+    let schedule = schedules[slot];
+    let is_due = schedule.task != IDLE && (schedule.first_step + tick.x + 1u) % schedule.onset_steps == 0u;
+    let coordinates = tile_origin(group_in_sample(group)) + in_tile;
+    if !is_due || group_in_sample(group) >= model.tile_count || any(coordinates >= model.cell_counts) {
+        return;
+    }
+    if update_onset(slot, slot * model.cell_count + cell_at(coordinates), true) >= 1.0 {
+        atomicStore(&counters[slot].cracked, 1u);
     }
 }

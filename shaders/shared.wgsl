@@ -6,13 +6,29 @@
 
 override STENCIL_COUNT: u32;
 override COHESIVE: bool;
+// The static solver takes displacements as small.
+override STATIC: bool;
 // A workgroup covers a tile of cells. Its bonds end within a halo of this many cells around the tile.
 override TILE_X: u32;
 override TILE_Y: u32;
 override TILE_Z: u32;
 override HALO: u32;
+// The invocations in the workgroup of a kernel that has no tile, and the cells that each of them takes.
+override LANES: u32;
+const CELLS_PER_LANE = 4u;
 
 const RECORD_COUNT = 16u;
+
+// A slot's task. The explicit solver has only the first two.
+const IDLE = 0u;
+// The bonds are swept, and their damage lasts.
+const LASTING = 1u;
+// They are swept at trial displacements, which leave no damage: by the whole law, or as if none could soften.
+const TRIAL = 2u;
+const ELASTIC_TRIAL = 3u;
+// The bonds that may soften are looked for. A survey sets the onsets that are missing, and a renewal sets all.
+const SURVEY = 4u;
+const RENEWAL = 5u;
 
 // The actions of an actuator.
 const BEARING = 0u;
@@ -20,10 +36,12 @@ const ROLLER = 1u;
 const FORCE = 2u;
 const CONSTRAINT = 3u;
 
-// How far a particle is on its way to cracking, under the cohesive law.
-const FAR_FROM_CRACKING = 0u;
-const NEAR_CRACKING = 1u;
-const CRACKED = 2u;
+// The utilisation in the onset of a particle that has cracked. That of any other is kept below it.
+const CRACKED = 2.0;
+
+// The values in `weights` are this many times too large. So the lesser of a weight and a bond's inverse squared length
+// is that length's, or 0 where there is no bond, which masks a missing bond in one instruction.
+const WEIGHT_SCALE = 0x1p40;
 
 // A particle with this threshold takes the whole bond law at every step.
 const ALWAYS = -1.0;
@@ -47,6 +65,8 @@ struct Law {
     // The lattice's elastic constants, over E.
     c11: f32,
     c12: f32,
+    least_utilisation: f32,
+    least_stress_across: f32,
 }
 
 struct Actuator {
@@ -61,6 +81,47 @@ struct Actuator {
     reach: f32,
     driven: u32,
     preload: u32,
+    // The share of its force that counts in the load, and the value at which its path ends.
+    measured: f32,
+    last_value: f32,
+}
+
+// The sizes of the static solver's coarse space, and the constants of src/mechanics/statics.
+struct Statics {
+    node_count: u32,
+    // How many lanes share the sum over a hat, over a row of the coarse inverse, and over a channel.
+    hat_lanes: u32,
+    row_lanes: u32,
+    channel_lanes: u32,
+    preload_steps: u32,
+    survey_interval: u32,
+    line_trials: u32,
+    slope_share: f32,
+    growth: f32,
+    shortening: f32,
+    // The misfit that rounding causes, over the squared length of the displacements.
+    rounding_energy: f32,
+    jump: f32,
+}
+
+// The settings of one static sample.
+struct Test {
+    // The sample waits when it has taken this many load steps.
+    pause_step: u32,
+    most_iterations: u32,
+    // The tolerance before the first crack and from then on, and the size of the random motion that tests a branch.
+    tolerance: f32,
+    cracked_tolerance: f32,
+    disturbance: f32,
+    bend: f32,
+    hidden_peak: f32,
+    // The usual step, and the share of the travel so far up to which a step may grow beyond it.
+    step_length: f32,
+    step_growth: f32,
+    stop_load: f32,
+    vibration_share: f32,
+    earliest: f32,
+    latest: f32,
 }
 
 struct Model {
@@ -84,9 +145,10 @@ struct Model {
     // In `sums`: where the first slot's tallies start, and how many each slot has.
     first_tally: u32,
     tally_count: u32,
-    // The workgroups of `integrate` that move the particles of one sample.
+    // The workgroups that the cells of one sample take in a kernel that has no tile.
     moving_groups: u32,
     law: Law,
+    statics: Statics,
     actuators: array<Actuator, 64>,
     // In `x`, the first tally of each channel, and then the end of the last.
     channel_starts: array<vec4u, 70>,
@@ -100,9 +162,9 @@ struct Bond {
     cell_step: i32,
 }
 
-// The time steps and the drive of the sample in one slot.
+// The task of the sample in one slot and, under the explicit solver, its time steps and its drive.
 struct Schedule {
-    running: u32,
+    task: u32,
     // The step at which this submission starts.
     first_step: u32,
     window_steps: u32,
@@ -138,13 +200,16 @@ struct Material {
     compressive_strength: f32,
     // It is neither a ghost nor an empty cell.
     in_body: u32,
+    // It lies so close under a load that its stress counts neither as crushing nor as the first crack.
+    confined: u32,
 }
 
 // The strain at which a particle will crack, and the normal of that crack.
 struct Onset {
     strain: Tensor,
     normal: Vector,
-    stage: u32,
+    // Its largest principal stress over f_t when the onset was set, or 0 if it has none.
+    utilisation: f32,
 }
 
 struct Counters {
@@ -156,6 +221,13 @@ struct Counters {
     // The particles at their compressive strength at the last update, and whether they ever filled a zone.
     crushed_particles: atomic<u32>,
     crushed: atomic<u32>,
+    // The rest are the static solver's, for which `steps` counts rounds. A status of 0 means that the sample runs.
+    load_steps: atomic<u32>,
+    sweeps: atomic<u32>,
+    status: atomic<u32>,
+    // The bits of the largest utilisation in the last survey, and whether that gave a particle an onset.
+    utilisation: atomic<u32>,
+    widened: atomic<u32>,
 }
 
 // A particle or a ghost that the load controller moves.
@@ -207,9 +279,22 @@ fn cell_at(coordinates: vec3u) -> u32 {
 }
 
 // (1 + s)^2 - 1 for a bond whose ends have moved apart by eta. Lengths are never subtracted, as that would drown a
-// small stretch in f32.
+// small stretch in f32. For small displacements it is 2 s.
 fn squared_stretch(xi: Vector, eta: Vector, inverse_square: f32) -> f32 {
+    if STATIC {
+        return dot(eta, xi) * (2.0 * inverse_square);
+    }
     return dot(eta, 2.0 * xi + eta) * inverse_square;
+}
+
+// The force of a roller that has moved by `travel` on one of its members. The overlap is tiny beside the radius, so it
+// comes from the change in the squared distance.
+fn roller_force(roller: Actuator, member: Term, displacement: vec3f, travel: f32) -> vec3f {
+    let moved = displacement.xy - roller.direction.xy * travel;
+    let lever = member.vector.xy + moved;
+    let excess = member.scalar + dot(moved, lever + member.vector.xy);
+    let overlap = max(-excess, 0.0) / (roller.reach + length(lever));
+    return vec3f(normalize(lever) * (roller.stiffness * overlap), 0.0);
 }
 
 // Where a family's weights start in `weights`, which holds four in each entry.

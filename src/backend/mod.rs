@@ -4,7 +4,6 @@ mod choice;
 pub mod cpu;
 pub mod gpu;
 pub mod reference;
-mod static_fallback;
 #[cfg(test)]
 mod tests;
 

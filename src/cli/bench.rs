@@ -1,24 +1,23 @@
-//! `bench`: whole samples on each piece of hardware, timed, and checked against the reference back end.
+//! `bench` times whole samples on each piece of hardware, and checks their peaks against the reference back end's.
 
+use super::Answer;
 use super::arguments::Bench;
 use super::progress::say;
-use super::{Answer, STARTER};
-use crate::backend::Backend;
-use crate::backend::BackendChoice;
 use crate::backend::cpu::Cpu;
 use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::backend::reference::Reference;
-use crate::config::Config;
+use crate::backend::{Backend, BackendChoice};
+use crate::config::{Config, Solver};
 use crate::error::{Error, Result, refuse};
 use crate::mechanics::{Drive, End};
 use crate::problem::Problem;
-use crate::report::text_summary::Table;
 use crate::store::{Key, Outcome, Variant};
 use crate::text::figures;
 use serde::Serialize;
 use std::sync::Mutex;
 use std::time::Instant;
 
+const PAPER_BEAM: &str = include_str!("../../configs/paper_notched.json");
 /// A back end's peak may differ from the reference's by this share.
 const AGREEMENT: f64 = 0.003;
 const CHECKED_SAMPLES: usize = 2;
@@ -27,104 +26,157 @@ const CHECKED_SAMPLES: usize = 2;
 struct Row {
     backend: &'static str,
     hardware: String,
+    /// A GPU's API and driver.
+    driver: Option<String>,
+    solver: Solver,
     threads: usize,
     level: usize,
     samples: usize,
+    samples_per_second: f64,
     bond_updates_per_second: f64,
-    /// The largest relative difference from the reference's peaks, on level 0.
+    /// The largest relative difference from the reference's peaks on level 0 and, for a GPU, from the `cpu` back end's
+    /// on the first of the samples that were timed.
     peak_difference: f64,
-    /// The share of the time that went on fields and on setting samples up.
+    /// The share of the time that went on fields and on setting explicit samples up.
     setup_share: Option<f64>,
-    /// The share of a GPU's lanes that belonged to a running sample.
+    /// The share of a GPU's steps that swept a sample's bonds before its end.
     live_share: Option<f64>,
+    /// The faults that the back end recovered from.
+    faults: Vec<String>,
 }
 
-fn keys(level: usize, count: usize) -> Vec<Key> {
-    (0..count).map(|sample| Key { sample_level: level, sample, level, variant: Variant::Plain }).collect()
-}
-
-fn solve(problem: &Problem, backend: &dyn Backend, keys: &[Key]) -> Result<Vec<Outcome>> {
+/// The outcomes of a level's first samples.
+fn solve(problem: &Problem, backend: &dyn Backend, level: usize, count: usize) -> Result<Vec<Outcome>> {
+    let keys: Vec<Key> = (0..count).map(|sample| key(level, sample)).collect();
     let outcomes = Mutex::new(std::collections::BTreeMap::new());
-    problem.solve(backend, keys, &|key, outcome| {
+    problem.solve(backend, &keys, &|key, outcome| {
         outcomes.lock().expect("no thread panicked").insert(key.sample, outcome);
         Ok(())
     })?;
     Ok(outcomes.into_inner().expect("no thread panicked").into_values().collect())
 }
 
-struct Bencher<'a> {
+fn key(level: usize, sample: usize) -> Key {
+    Key { sample_level: level, sample, level, variant: Variant::Plain }
+}
+
+fn peak_difference(outcomes: &[Outcome], expected: &[Outcome]) -> f64 {
+    let difference = |(own, expected): (&Outcome, &Outcome)| (own.quantities[0] / expected.quantities[0] - 1.0).abs();
+    outcomes.iter().zip(expected).map(difference).fold(0.0, f64::max)
+}
+
+/// One config, and the reference back end's outcomes on its level 0.
+struct Benchmark<'a> {
     problem: Problem,
     arguments: &'a Bench,
     reference: Vec<Outcome>,
 }
 
-impl Bencher<'_> {
-    /// A `slow` back end gets a smaller job, so that the whole table takes under a minute.
-    fn measure(&self, backend: &dyn Backend, threads: usize, slow: bool) -> Result<Row> {
-        say(&format!("measuring {} ({}) on {threads} threads", backend.name(), backend.hardware()));
-        let (problem, level) = (&self.problem, self.arguments.level.unwrap_or(if slow { 1 } else { 2 }));
-        let built = problem.level(level)?;
-        let input = problem.inputs(level, &built, true)?;
-        let checked = solve(problem, backend, &keys(0, CHECKED_SAMPLES))?;
-        let differences = checked
-            .iter()
-            .zip(&self.reference)
-            .map(|(own, reference)| (own.quantities[0] / reference.quantities[0] - 1.0).abs());
-        let (on_cpu, cells) = (backend.name() == "cpu", built.model.body.grid.cells());
-        let timed = || {
-            let samples = self.arguments.samples.unwrap_or(
-                backend.width(cells)
-                    * if slow {
-                        1
-                    } else if on_cpu {
-                        5
-                    } else {
-                        3
-                    },
-            );
-            let (keys, started) = (keys(level, samples), Instant::now());
-            let updates: f64 = solve(problem, backend, &keys)?.iter().map(|outcome| outcome.bond_updates).sum();
-            let (seconds, again) = (started.elapsed().as_secs_f64(), Instant::now());
-            let sets_up = on_cpu && threads == 1;
-            if sets_up {
-                // The same samples again, for a single step each.
-                let instant = Drive { window: 1e-12, end: End::AtTime(1e-12), ..problem.loading_rate()?.drive };
-                problem.solve_inputs(backend, level, samples, &|job| (input(&keys[job]).0, instant), &|_, _| Ok(()))?;
-            }
-            Ok((samples, updates / seconds, sets_up.then(|| again.elapsed().as_secs_f64() / seconds)))
-        };
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .build()
-            .map_err(|cause| Error::Failure(cause.to_string()))?;
-        // A GPU's samples are made on the global pool, and waiting for them must not block it.
-        let (samples, bond_updates_per_second, setup_share) =
-            if backend.name() == "gpu" { timed() } else { pool.install(timed) }?;
-        let peak_difference = differences.fold(0.0, f64::max);
-        Ok(Row {
+impl Benchmark<'_> {
+    /// A `slow` back end gets a smaller job.
+    fn level(&self, slow: bool) -> usize {
+        self.arguments.level.unwrap_or(if slow { 1 } else { 2 })
+    }
+
+    /// Times `fills` times as many samples as keep the back end busy, and gives their outcomes too.
+    fn measure(&self, backend: &dyn Backend, level: usize, fills: usize) -> Result<(Row, Vec<Outcome>)> {
+        let problem = &self.problem;
+        let solver = problem.config.spec.solver();
+        say(&format!("measuring {} ({}) with the {} solver", backend.name(), backend.hardware(), name_of(solver)));
+        let checked = solve(problem, backend, 0, CHECKED_SAMPLES)?;
+        // What a level needs only once, such as its kernels and its preconditioner, is made before the clock starts.
+        if solver == Solver::Static {
+            solve(problem, backend, level, 1)?;
+        } else {
+            self.take_one_step(backend, level, 1)?;
+        }
+        let cells = problem.level(level)?.model.body.grid.cells();
+        let samples = self.arguments.samples.unwrap_or(fills * backend.width(cells));
+        let started = Instant::now();
+        let outcomes = solve(problem, backend, level, samples)?;
+        let seconds = started.elapsed().as_secs_f64();
+        let row = Row {
             backend: backend.name(),
             hardware: backend.hardware(),
-            threads,
+            driver: None,
+            solver,
+            threads: rayon::current_num_threads(),
             level,
             samples,
-            bond_updates_per_second,
-            peak_difference,
-            setup_share,
+            samples_per_second: samples as f64 / seconds,
+            bond_updates_per_second: outcomes.iter().map(|outcome| outcome.bond_updates).sum::<f64>() / seconds,
+            peak_difference: peak_difference(&checked, &self.reference),
+            setup_share: None,
             live_share: None,
+            faults: backend.notes(),
+        };
+        Ok((row, outcomes))
+    }
+
+    /// Sets a level's first samples up, and ends each after a single explicit step.
+    fn take_one_step(&self, backend: &dyn Backend, level: usize, samples: usize) -> Result<()> {
+        let built = self.problem.level(level)?;
+        let input = self.problem.inputs(level, &built, true)?;
+        let instant = Drive { window: 1e-12, end: End::AtTime(1e-12), ..self.problem.loading_rate()?.drive };
+        let input = |sample| (input(&key(level, sample)).0, instant);
+        self.problem.solve_inputs(backend, level, samples, &input, &|_, _| Ok(()))
+    }
+
+    fn on_threads(&self, backend: &dyn Backend, threads: usize, slow: bool) -> Result<Row> {
+        let is_explicit = self.problem.config.spec.solver() == Solver::Explicit;
+        let fills = match (slow, is_explicit) {
+            (true, _) => 1,
+            (false, true) => 5,
+            (false, false) => 20,
+        };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        pool.map_err(|cause| Error::Failure(cause.to_string()))?.install(|| {
+            let (mut row, _) = self.measure(backend, self.level(slow), fills)?;
+            if !slow && is_explicit && threads == 1 {
+                let started = Instant::now();
+                self.take_one_step(backend, row.level, row.samples)?;
+                row.setup_share = Some(started.elapsed().as_secs_f64() * row.samples_per_second / row.samples as f64);
+            }
+            Ok(row)
+        })
+    }
+
+    /// A GPU's samples are made on the global pool, so this must not run on one of a pool's threads.
+    fn on_gpu(&self, adapter: &Adapter) -> Result<Row> {
+        let gpu = Gpu::new(adapter.clone(), None);
+        let slow = adapter.is_software();
+        let (row, timed) = self.measure(&gpu, self.level(slow), if slow { 1 } else { 3 })?;
+        // A finer level may take other kernels than level 0, and the reference back end is too slow for it.
+        let on_cpu = solve(&self.problem, &Cpu::best(), row.level, CHECKED_SAMPLES.min(row.samples))?;
+        Ok(Row {
+            driver: Some(format!("{}, {}", adapter.api(), adapter.driver())),
+            peak_difference: row.peak_difference.max(peak_difference(&timed, &on_cpu)),
+            live_share: Some(gpu.live_share()),
+            ..row
         })
     }
 }
 
+fn name_of(solver: Solver) -> &'static str {
+    if solver == Solver::Static { "static" } else { "explicit" }
+}
+
+/// The user's config with its own solver, or else the paper's beam with each solver.
+fn configs(arguments: &Bench) -> Result<Vec<Config>> {
+    let beam_with = |solver: Solver| {
+        let changes = [("loading.solver".into(), name_of(solver).into())];
+        Config::parse(PAPER_BEAM, "the built-in beam", "".as_ref(), &changes)
+    };
+    match &arguments.config {
+        Some(path) => Ok(vec![Config::load(path, &[])?]),
+        None => [Solver::Explicit, Solver::Static].into_iter().map(beam_with).collect(),
+    }
+}
+
 pub fn bench(arguments: &Bench, asked_threads: Option<usize>) -> Result<Answer> {
-    let config = arguments.config.as_ref().map_or_else(
-        || Config::parse(STARTER, "the built-in beam", "".as_ref(), &[]),
-        |path| Config::load(path, &[]),
-    )?;
-    let problem = Problem::new(config)?;
-    let only = arguments
-        .backend
-        .filter(|&choice| choice != BackendChoice::Auto)
-        .or(arguments.device.as_ref().map(|_| BackendChoice::Gpu));
+    let configs = configs(arguments)?;
+    let named = arguments.backend.filter(|&choice| choice != BackendChoice::Auto);
+    let only = named.or(arguments.device.as_ref().map(|_| BackendChoice::Gpu));
     let wants = |choice| only.is_none_or(|only| only == choice);
     let adapters = match &arguments.device {
         Some(_) if !wants(BackendChoice::Gpu) => refuse!("--device picks a GPU, so it needs --backend gpu"),
@@ -135,55 +187,81 @@ pub fn bench(arguments: &Bench, asked_threads: Option<usize>) -> Result<Answer> 
     if adapters.is_empty() && only == Some(BackendChoice::Gpu) {
         return Err(Error::Failure(NO_ADAPTER.into()));
     }
-    let bencher = Bencher { reference: solve(&problem, &Reference, &keys(0, CHECKED_SAMPLES))?, problem, arguments };
-    let (all, mut rows) = (rayon::current_num_threads(), Vec::new());
-    if wants(BackendChoice::Reference) {
-        rows.push(bencher.measure(&Reference, asked_threads.unwrap_or(1), true)?);
-    }
-    if wants(BackendChoice::Cpu) {
-        // With a config of the user's own, only the instruction set that a run would use matters.
-        for cpu in Cpu::all().iter().take(if arguments.config.is_some() { 1 } else { usize::MAX }) {
-            rows.push(bencher.measure(cpu, asked_threads.unwrap_or(1), false)?);
+    let all_threads = rayon::current_num_threads();
+    let mut rows = Vec::new();
+    for config in configs {
+        let problem = Problem::new(config)?;
+        let benchmark = Benchmark { reference: solve(&problem, &Reference, 0, CHECKED_SAMPLES)?, problem, arguments };
+        if wants(BackendChoice::Reference) {
+            rows.push(benchmark.on_threads(&Reference, asked_threads.unwrap_or(1), true)?);
         }
-        if asked_threads.is_none() && all > 1 {
-            rows.push(bencher.measure(&Cpu::best(), all, false)?);
+        if wants(BackendChoice::Cpu) {
+            // With a config of the user's own, only the instruction set that a run would use matters.
+            for cpu in Cpu::all().iter().take(if arguments.config.is_some() { 1 } else { usize::MAX }) {
+                rows.push(benchmark.on_threads(cpu, asked_threads.unwrap_or(1), false)?);
+            }
+            if asked_threads.is_none() && all_threads > 1 {
+                rows.push(benchmark.on_threads(&Cpu::best(), all_threads, false)?);
+            }
+        }
+        for adapter in &adapters {
+            rows.push(benchmark.on_gpu(adapter)?);
         }
     }
-    for adapter in adapters {
-        let (slow, gpu) = (adapter.is_software(), Gpu::new(adapter, None));
-        let row = bencher.measure(&gpu, all, slow)?;
-        rows.push(Row { live_share: Some(gpu.live_share()), ..row });
+    let platform =
+        format!("perimc {} on {} {}", env!("CARGO_PKG_VERSION"), std::env::consts::OS, std::env::consts::ARCH);
+    let text = format!("{platform}\n\n{}", markdown(&rows));
+    if rows.iter().any(|row| row.peak_difference > AGREEMENT) {
+        text.lines().for_each(say);
+        let message = "a back end disagrees with the reference. Do not use it; please report the table above";
+        return Err(Error::Failure(message.into()));
     }
+    Ok(Answer::new(text, serde_json::json!({ "platform": platform, "rows": rows })))
+}
+
+/// The rows as a table that can be pasted into a report, with each driver and fault below it.
+fn markdown(rows: &[Row]) -> String {
     let share = |share: Option<f64>| share.map_or("-".into(), |share| format!("{} %", figures(100.0 * share, 2)));
-    let cells = rows.iter().map(|row| {
-        let rate = figures(row.bond_updates_per_second / 1e6, 3);
-        let (name, agrees) = (
+    let header = [
+        "back end",
+        "solver",
+        "threads",
+        "level",
+        "samples",
+        "samples/s",
+        "million updates/s",
+        "peak vs reference",
+        "set-up",
+        "live steps",
+    ];
+    let mut cells = vec![header.map(String::from)];
+    let mut notes: Vec<String> = Vec::new();
+    for row in rows {
+        let verdict = if row.peak_difference <= AGREEMENT { "ok" } else { "WRONG" };
+        cells.push([
             format!("{}: {}", row.backend, row.hardware),
-            if row.peak_difference <= AGREEMENT { "ok" } else { "WRONG" },
-        );
-        let check = format!("{:.3} % {agrees}", 100.0 * row.peak_difference);
-        [
-            name,
+            name_of(row.solver).into(),
             row.threads.to_string(),
             row.level.to_string(),
             row.samples.to_string(),
-            rate,
-            check,
+            figures(row.samples_per_second, 3),
+            figures(row.bond_updates_per_second / 1e6, 3),
+            format!("{:.3} % {verdict}", 100.0 * row.peak_difference),
             share(row.setup_share),
             share(row.live_share),
-        ]
-    });
-    let table = Table::new(
-        ["back end", "threads", "level", "samples", "million updates/s", "peak vs reference", "set-up", "live lanes"],
-        cells,
-    );
-    let platform =
-        format!("perimc {} on {} {}", env!("CARGO_PKG_VERSION"), std::env::consts::OS, std::env::consts::ARCH);
-    if rows.iter().any(|row| row.peak_difference > AGREEMENT) {
-        table.text().lines().for_each(say);
-        return Err(Error::Failure(format!(
-            "a back end disagrees with the reference. Do not use it; please report this table for {platform}"
-        )));
+        ]);
+        let driver = row.driver.iter().map(|driver| format!("\nDriver of {}: {driver}\n", row.hardware));
+        for note in driver.chain(row.faults.iter().map(|fault| format!("\nFAULT: {fault}\n"))) {
+            if !notes.contains(&note) {
+                notes.push(note);
+            }
+        }
     }
-    Ok(Answer::new(format!("{platform}\n{}", table.text()), serde_json::json!({ "platform": platform, "rows": rows })))
+    let widths: [usize; 10] = std::array::from_fn(|at| cells.iter().map(|row| row[at].len()).fold(0, usize::max));
+    cells.insert(1, widths.map(|width| "-".repeat(width)));
+    let line = |row: &[String; 10]| {
+        let padded: Vec<String> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        format!("| {} |\n", padded.join(" | "))
+    };
+    cells.iter().map(line).chain(notes).collect()
 }

@@ -90,6 +90,11 @@ fn cohesive_cases() -> Vec<(&'static str, Value)> {
     let prestressed = [&bearings[..], &[prestress(0.0, 1.0), prestress(0.16, -1.0)]].concat();
     let mut crushed = grips(symmetry, face(0.08), [-1.0, 0.0]);
     crushed["speed"] = "100 mm/s".into();
+    // In a material this even, nothing cracks before the block is crushed.
+    let even = json!({
+        "marginal": { "type": "weibull", "shape": 30 },
+        "covariance": { "type": "exponential", "length": 0.02 },
+    });
     let mut cases = vec![
         ("cohesive", json!({})),
         ("cohesive_3d", json!({ "model": { "analysis": "3d" } })),
@@ -98,7 +103,7 @@ fn cohesive_cases() -> Vec<(&'static str, Value)> {
         ("held_faces_3d", json!({ "specimen": block, "loading": pulled, "model": { "analysis": "3d" } })),
         ("slanted_face", json!({ "specimen": wedge, "loading": grips(clamp, slant, [2.0, 1.0]) })),
         ("preload", json!({ "loading": { "speed": "30 mm/s", "loads": prestressed } })),
-        ("crushing", json!({ "specimen": block, "loading": crushed })),
+        ("crushing", json!({ "specimen": block, "loading": crushed, "field": even })),
     ];
     for (_, changes) in &mut cases {
         for (section, key, value) in [("model", "law", "cohesive"), ("loading", "speed", "30 mm/s")] {
@@ -109,6 +114,26 @@ fn cohesive_cases() -> Vec<(&'static str, Value)> {
         changes["loading"]["solver"] = "explicit".into();
     }
     cases
+}
+
+/// Some of the other cases, under the static solver.
+fn static_cases() -> Vec<(String, Value)> {
+    let chosen = [
+        "exponential",
+        "rollers",
+        "direct_tension",
+        "cohesive",
+        "held_faces_3d",
+        "slanted_face",
+        "preload",
+        "crushing",
+    ];
+    let cases = cases().into_iter().chain(cohesive_cases()).filter(|case| chosen.contains(&case.0));
+    let statically = |(name, mut changes): (&str, Value)| {
+        changes["loading"]["solver"] = "static".into();
+        (format!("static_{name}"), changes)
+    };
+    cases.map(statically).collect()
 }
 
 pub fn config(changes: &Value) -> String {
@@ -130,14 +155,27 @@ pub fn config(changes: &Value) -> String {
 }
 
 pub fn trials() -> Vec<Trial> {
-    let case = |(name, changes): (&str, Value)| {
+    let case = |(name, changes): (String, Value)| {
         Trial::test(format!("cli::backends::agree_on_{name}"), move || {
             agree(&changes);
             Ok(())
         })
     };
-    let others = crate::trials![a_gpu_run_gives_the_reference_s_samples_in_any_batch, a_spinning_plate_is_not_strained];
-    cases().into_iter().chain(cohesive_cases()).map(case).chain(others).collect()
+    let others = crate::trials![
+        a_gpu_run_gives_the_reference_s_samples_in_any_batch,
+        a_spinning_plate_is_not_strained,
+        frames_change_no_digit_of_a_gpu_sample,
+        auto_takes_the_faster_back_end_and_says_why,
+        bench_checks_a_gpu_and_shows_its_faults
+    ];
+    let explicit = cases().into_iter().chain(cohesive_cases()).map(|(name, changes)| (name.into(), changes));
+    explicit.chain(static_cases()).map(case).chain(others).collect()
+}
+
+/// The components of all supports' forces.
+fn reactions(result: &Value) -> Vec<f64> {
+    let supports = result["reactions"].as_array().unwrap().iter();
+    supports.flat_map(|support| support["force"].as_array().unwrap()).map(number).collect()
 }
 
 fn agree(changes: &Value) {
@@ -145,36 +183,91 @@ fn agree(changes: &Value) {
     sandbox.write("wedge.msh", WEDGE);
     let simulate = |changes: &Value, backend: &str| {
         sandbox.write("case.json", config(changes));
-        sandbox.json(&format!("simulate case.json --sample 2 --backend {backend}"))
+        sandbox.json(&format!("simulate case.json --sample 2 --backend {backend} --frames 0 --out {backend}"))
     };
     let results = BACKENDS.map(|backend| simulate(changes, backend));
+    let end_of = |backend: &str| sandbox.table(&format!("{backend}/history.csv")).last().unwrap()[1];
     for (result, backend) in results.iter().zip(BACKENDS) {
         assert_eq!(result["backend"], backend);
         assert_near(&result["peak_load"], number(&results[0]["peak_load"]), AGREEMENT);
-        assert_near(&result["work"], number(&results[0]["work"]), 0.01);
-        let [fracture, expected] = [result, &results[0]].map(|result| number(&result["energies"]["fracture"]));
-        assert!((fracture - expected).abs() <= 0.01 * expected, "{backend}: {fracture} against {expected}");
+        // The energies are those at the end. A static sample ends at the first load step below its stop load, and
+        // rounding can tip the choice of a step, so they can be compared only if it ends at the same displacement.
+        if result["solver"] == "explicit" || (end_of(backend) / end_of("reference") - 1.0).abs() < 1e-4 {
+            assert_near(&result["work"], number(&results[0]["work"]), 0.01);
+            let [fracture, expected] = [result, &results[0]].map(|result| number(&result["energies"]["fracture"]));
+            assert!((fracture - expected).abs() <= 0.01 * expected, "{backend}: {fracture} against {expected}");
+        }
+        assert_eq!(result["failure_mode"], results[0]["failure_mode"]);
+        assert_eq!(result["first_crack_load"].is_null(), results[0]["first_crack_load"].is_null());
+        if let Some(expected) = results[0]["first_crack_load"].as_f64() {
+            assert_near(&result["first_crack_load"], expected, AGREEMENT);
+        }
+        let tolerance = 2.0 * AGREEMENT * number(&results[0]["peak_load"]).abs();
+        for (own, expected) in reactions(result).into_iter().zip(reactions(&results[0])) {
+            assert!((own - expected).abs() <= tolerance, "{backend}: a reaction is {own}, not {expected}");
+        }
     }
     // Every option has an effect.
     assert_eq!(simulate(&json!({}), "cpu")["peak_load"] == results[1]["peak_load"], *changes == json!({}));
 }
 
 fn a_gpu_run_gives_the_reference_s_samples_in_any_batch() {
-    let sandbox = Sandbox::new();
     let estimator = json!({
         "min_level": 1, "max_level": 1, "sampling_tolerance": "50 %", "warmup_samples": 5, "speed_check_samples": 0,
     });
-    sandbox.write("case.json", config(&json!({ "estimator": estimator, "loading": { "speed": "100 mm/s" } })));
-    let study = "case.json";
-    let [reference, cpu, gpu] = BACKENDS.map(|backend| {
-        assert_eq!(sandbox.json(&format!("run {study} --backend {backend} --out {backend}"))["backend"], backend);
-        sandbox.table(&format!("{backend}/samples.csv"))
-    });
-    for rows in [&cpu, &gpu] {
-        assert_eq!(rows.len(), reference.len());
-        rows.iter().zip(&reference).for_each(|(row, expected)| assert_near(&row[2].into(), expected[2], AGREEMENT));
+    for solver in ["explicit", "static"] {
+        let sandbox = Sandbox::new();
+        let loading = json!({ "speed": "100 mm/s", "solver": solver });
+        sandbox.write("case.json", config(&json!({ "estimator": estimator, "loading": loading })));
+        let [reference, cpu, gpu] = BACKENDS.map(|backend| {
+            assert_eq!(sandbox.json(&format!("run case.json --backend {backend} --out {backend}"))["backend"], backend);
+            sandbox.table(&format!("{backend}/samples.csv"))
+        });
+        // Rounding can tip a static load step into another equilibrium, as it does between f64 and f32 in one sample
+        // here. So the GPU's static solver is held to the cpu back end's, which works in f32 too.
+        let standard = if solver == "static" { &cpu } else { &reference };
+        for rows in [&cpu, &gpu] {
+            assert_eq!(rows.len(), reference.len());
+            for (row, expected) in rows.iter().zip(standard) {
+                assert_near(&row[2].into(), expected[2], AGREEMENT);
+            }
+        }
+        assert_eq!(sandbox.json("simulate case.json --backend gpu --sample 4")["peak_load"], gpu[4][2]);
     }
-    assert_eq!(sandbox.json(&format!("simulate {study} --backend gpu --sample 4"))["peak_load"], gpu[4][2]);
+}
+
+fn frames_change_no_digit_of_a_gpu_sample() {
+    let sandbox = Sandbox::new();
+    for solver in ["explicit", "static"] {
+        sandbox.write("case.json", config(&json!({ "loading": { "speed": "100 mm/s", "solver": solver } })));
+        let line = "simulate case.json --backend gpu --sample 1";
+        assert_eq!(digits(sandbox.json(&format!("{line} --frames 50"))), digits(sandbox.json(line)), "{solver}");
+    }
+}
+
+fn auto_takes_the_faster_back_end_and_says_why() {
+    let sandbox = Sandbox::new();
+    sandbox.write("case.json", config(&json!({ "loading": { "speed": "100 mm/s" } })));
+    let cases = [
+        ("gpu_pretend_rate=0", "back end: cpu", "million bond updates a second and the CPU"),
+        ("gpu_pretend_rate=1000000", "back end: gpu", "million bond updates a second and the CPU"),
+        ("gpu_destroy_from=1", "back end: cpu", "failed in a trial"),
+    ];
+    for (fault, choice, reason) in cases {
+        let mut command = sandbox.perimc("simulate case.json");
+        let output = command.env("PERIMC_FAULTS", format!("gpu_pretend_hardware=1,{fault}")).output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success() && said.contains(choice) && said.contains(reason), "{fault}: {said}");
+    }
+}
+
+fn bench_checks_a_gpu_and_shows_its_faults() {
+    let sandbox = Sandbox::new();
+    sandbox.write("case.json", config(&json!({ "loading": { "solver": "static" } })));
+    let mut command = sandbox.perimc("bench case.json --device 0 --level 0 --samples 2");
+    let row = &json(command.env("PERIMC_FAULTS", "gpu_drop=3"))["rows"][0];
+    assert!(row["backend"] == "gpu" && row["solver"] == "static", "{row}");
+    assert!(number(&row["peak_difference"]) < AGREEMENT && row["faults"].to_string().contains("dropped"), "{row}");
 }
 
 fn a_spinning_plate_is_not_strained() {

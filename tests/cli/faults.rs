@@ -18,7 +18,8 @@ pub fn trials() -> Vec<Trial> {
 
 pub fn gpu_trials() -> Vec<Trial> {
     crate::trials![
-        device_faults_and_small_limits_change_no_digit,
+        faults_change_no_digit_of_explicit_samples,
+        faults_change_no_digit_of_static_samples,
         a_model_that_is_too_large_gets_its_size_and_a_remedy,
         the_kernels_pass_synchronisation_validation,
         a_device_that_keeps_failing_is_given_up,
@@ -99,9 +100,17 @@ fn small_study(sandbox: &Sandbox, solver: &str) -> &'static str {
     "run small.json --backend gpu"
 }
 
-fn device_faults_and_small_limits_change_no_digit() {
+fn faults_change_no_digit_of_explicit_samples() {
+    device_faults_and_small_limits_change_no_digit("explicit");
+}
+
+fn faults_change_no_digit_of_static_samples() {
+    device_faults_and_small_limits_change_no_digit("static");
+}
+
+fn device_faults_and_small_limits_change_no_digit(solver: &str) {
     let sandbox = Sandbox::new();
-    let line = small_study(&sandbox, "explicit");
+    let line = small_study(&sandbox, solver);
     let expected = digits(sandbox.json(line));
     let faults = [
         ("gpu_destroy=9", true),
@@ -125,12 +134,13 @@ fn device_faults_and_small_limits_change_no_digit() {
 
 fn a_model_that_is_too_large_gets_its_size_and_a_remedy() {
     let sandbox = Sandbox::new();
-    let line = small_study(&sandbox, "explicit");
-    for (fault, cause) in [
-        ("gpu_binding=2000", "and the adapter allows 0.002"),
-        ("gpu_binding=12000", "has damage at more than the 35 particles"),
-        ("gpu_groups=1", "needs 2 workgroups, and the adapter allows 1"),
+    for (solver, fault, cause) in [
+        ("explicit", "gpu_binding=2000", "and the adapter allows 0.002"),
+        ("explicit", "gpu_binding=12000", "has damage at more than the 35 particles"),
+        ("explicit", "gpu_groups=1", "needs 2 workgroups, and the adapter allows 1"),
+        ("static", "gpu_binding=2000", "and the adapter allows 0.002"),
     ] {
+        let line = small_study(&sandbox, solver);
         let message = fails(&mut with_faults(&sandbox, fault, line), 1, cause);
         assert!(message.contains("one sample of 96 cells") && message.contains("Use --backend cpu"), "{message}");
     }
@@ -138,8 +148,12 @@ fn a_model_that_is_too_large_gets_its_size_and_a_remedy() {
 
 /// Lavapipe runs one dispatch after another, so only the Khronos layer can show that a barrier is missing.
 fn the_kernels_pass_synchronisation_validation() {
+    ["explicit", "static"].into_iter().for_each(validate_synchronisation);
+}
+
+fn validate_synchronisation(solver: &str) {
     let sandbox = Sandbox::new();
-    let mut command = sandbox.perimc(small_study(&sandbox, "explicit"));
+    let mut command = sandbox.perimc(small_study(&sandbox, solver));
     command.envs([
         ("WGPU_BACKEND", "vulkan"),
         ("VK_LOADER_DEBUG", "layer"),

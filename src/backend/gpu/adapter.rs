@@ -62,6 +62,12 @@ impl Adapter {
         self.raw.get_info().backend.to_string()
     }
 
+    /// The driver's name and version, as far as it gives them.
+    pub fn driver(&self) -> String {
+        let info = self.raw.get_info();
+        format!("{} {}", info.driver, info.driver_info).trim().into()
+    }
+
     pub fn is_software(&self) -> bool {
         self.raw.get_info().device_type == wgpu::DeviceType::Cpu && faults::injected("gpu_pretend_hardware").is_none()
     }

@@ -1,5 +1,5 @@
-//! These structs go to the device. Each is the twin of the one of the same name in `shaders/shared.wgsl`, which says
-//! what its fields mean.
+//! These structs go to the device. Each is the twin of the one of the same name in the shaders, which say what its
+//! fields mean.
 
 use crate::limits;
 use bytemuck::{Pod, Zeroable};
@@ -12,8 +12,25 @@ pub const SLOT_CAPACITY: usize = 1024;
 const ACTUATOR_CAPACITY: usize = 4 * limits::LOADS;
 /// There is a channel for each actuator and gauge, and one for the displacement under a force.
 const CHANNEL_CAPACITY: usize = ACTUATOR_CAPACITY + limits::GAUGES + 1;
-/// The cells that one invocation of `integrate` moves.
+/// The cells that one invocation takes in a kernel that has no tile.
 pub const CELLS_PER_LANE: usize = 4;
+/// The factor on every value in `weights`.
+pub const WEIGHT_SCALE: f64 = (1_u64 << 40) as f64;
+/// The tasks of a slot under the explicit solver.
+pub const IDLE: u32 = 0;
+pub const LASTING: u32 = 1;
+
+// The rest are those of `shaders/statics`.
+pub const VECTOR_COUNT: usize = 17;
+pub const DISTURBANCE_COUNT: u64 = 128;
+pub const OUTSIDE: u32 = u32::MAX;
+pub const UNLOADED: u32 = u32::MAX - 1;
+pub const PRELOAD_DIVERGED: u32 = 5;
+pub const NO_LOAD: f32 = -1e30;
+/// The sizes of the structs that only the device reads.
+pub const PLAN_BYTES: u64 = 104;
+pub const PRODUCTS_BYTES: u64 = 80;
+pub const SOLVER_BYTES: u64 = 552;
 
 /// Declares the structs, and lists their fields' offsets for the test that compares them with WGSL's.
 macro_rules! twins {
@@ -50,7 +67,8 @@ twins! {
         least_span: f32,
         c11: f32,
         c12: f32,
-        padding: [u32; 2],
+        least_utilisation: f32,
+        least_stress_across: f32,
     }
     struct Actuator {
         direction: [f32; 3],
@@ -63,6 +81,42 @@ twins! {
         reach: f32,
         driven: u32,
         preload: u32,
+        measured: f32,
+        last_value: f32,
+        padding: [u32; 2],
+    }
+    struct Statics {
+        node_count: u32,
+        hat_lanes: u32,
+        row_lanes: u32,
+        channel_lanes: u32,
+        preload_steps: u32,
+        survey_interval: u32,
+        line_trials: u32,
+        slope_share: f32,
+        growth: f32,
+        shortening: f32,
+        rounding_energy: f32,
+        jump: f32,
+    }
+    struct Test {
+        pause_step: u32,
+        most_iterations: u32,
+        tolerance: f32,
+        cracked_tolerance: f32,
+        disturbance: f32,
+        bend: f32,
+        hidden_peak: f32,
+        step_length: f32,
+        step_growth: f32,
+        stop_load: f32,
+        vibration_share: f32,
+        earliest: f32,
+        latest: f32,
+    }
+    struct Entry {
+        index: u32,
+        value: f32,
     }
     struct Model {
         cell_counts: [u32; 3],
@@ -82,6 +136,7 @@ twins! {
         moving_groups: u32,
         padding: u32,
         law: Law,
+        statics: Statics,
         actuators: [Actuator; ACTUATOR_CAPACITY],
         channel_starts: [[u32; 4]; CHANNEL_CAPACITY + 1],
     }
@@ -92,7 +147,7 @@ twins! {
         padding: [u32; 3],
     }
     struct Schedule {
-        running: u32,
+        task: u32,
         first_step: u32,
         window_steps: u32,
         onset_steps: u32,
@@ -115,6 +170,7 @@ twins! {
         toughness: f32,
         compressive_strength: f32,
         in_body: u32,
+        confined: u32,
     }
     struct Counters {
         steps: u32,
@@ -122,6 +178,11 @@ twins! {
         cracked: u32,
         crushed_particles: u32,
         crushed: u32,
+        load_steps: u32,
+        sweeps: u32,
+        status: u32,
+        utilisation: u32,
+        widened: u32,
     }
     struct Probe {
         reflection: [[f32; 4]; 3],

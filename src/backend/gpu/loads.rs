@@ -98,6 +98,9 @@ fn pack_actuator(model: &Model, actuator: &Actuator, terms: &mut Vec<Term>) -> l
         reach: (reach / units.length) as f32,
         driven: actuator.driven.into(),
         preload: actuator.preload.into(),
+        measured: actuator.measured as f32,
+        last_value: (actuator.last_value() / unit) as f32,
+        padding: [0; 2],
     }
 }
 

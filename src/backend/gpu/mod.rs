@@ -2,6 +2,7 @@
 
 mod adapter;
 mod device;
+mod kernels;
 mod layout;
 mod loads;
 mod packing;
@@ -11,6 +12,7 @@ mod recorder;
 mod single;
 mod sizing;
 mod slots;
+mod statics;
 #[cfg(test)]
 mod tests;
 
@@ -125,7 +127,7 @@ impl Gpu {
     /// Runs `jobs` through `slots` slots, and strikes out those that finish.
     fn stream(&self, model: &Model, batch: &dyn Batch, jobs: &mut Vec<usize>, slots: usize) -> Result<(), Fault> {
         let device = self.device()?;
-        let mut queue = SubmissionQueue::new(Slots::new(&device, model, slots.min(jobs.len()))?);
+        let mut queue = SubmissionQueue::new(Slots::new(&device, model, batch.is_static(), slots.min(jobs.len()))?);
         let mut finished = vec![false; batch.count()];
         let (sender, receiver) = mpsc::sync_channel(queue.slots.sizes.slots);
         let waiting = &*jobs;
@@ -155,13 +157,11 @@ impl Gpu {
             }
         });
         jobs.retain(|&job| !finished[job]);
-        let mut usage = self.usage.lock().expect(SOUND);
-        usage.dispatched += queue.usage.dispatched;
-        usage.live += queue.usage.live;
+        *self.usage.lock().expect(SOUND) = queue.usage;
         outcome
     }
 
-    /// The share of all dispatched steps that came before their sample's end.
+    /// The share of the last batch's steps that swept a sample's bonds before its end.
     pub fn live_share(&self) -> f64 {
         let usage = *self.usage.lock().expect(SOUND);
         usage.live as f64 / usage.dispatched.max(1) as f64
@@ -184,6 +184,10 @@ impl Batch for Remainder<'_> {
 
     fn finish(&self, index: usize, history: History) -> Result<()> {
         self.0.finish(self.1[index], history)
+    }
+
+    fn is_static(&self) -> bool {
+        self.0.is_static()
     }
 
     fn scratch_bytes(&self) -> f64 {

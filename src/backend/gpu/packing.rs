@@ -1,6 +1,7 @@
 //! This module packs a model's bonds and law, and a sample's material and schedule, in the kernels' units.
 
 use super::layout::{self, STENCIL_CAPACITY, narrow, vector_stride};
+use super::statics;
 use crate::mechanics::{Family, Model, Sample, Schedule, cohesive};
 use bytemuck::Zeroable;
 use nalgebra::Matrix6;
@@ -26,7 +27,8 @@ pub fn law(model: &Model) -> layout::Law {
         least_span: cohesive::LEAST_SPAN as f32,
         c11: model.constants.elasticity[0] as f32,
         c12: model.constants.elasticity[1] as f32,
-        padding: [0; 2],
+        least_utilisation: cohesive::LEAST_UTILISATION as f32,
+        least_stress_across: cohesive::LEAST_STRESS_ACROSS as f32,
     }
 }
 
@@ -51,7 +53,7 @@ pub fn weights(model: &Model) -> Vec<f32> {
     for (row, family) in weights.chunks_mut(stride).zip(&model.system.families) {
         for (index, xi) in model.bonds.iter().enumerate() {
             let stiffness = model.constants.stiffness[index] * family.weights[index] * units.modulus / units.force;
-            row[index] = (stiffness / (2.0 * xi.norm())) as f32;
+            row[index] = (layout::WEIGHT_SCALE * stiffness / (2.0 * xi.norm())) as f32;
         }
     }
     weights
@@ -100,7 +102,7 @@ pub fn schedule(model: &Model, schedule: &Schedule, first_step: u32) -> layout::
     let units = model.units();
     let time = |seconds: f64| (seconds / units.time) as f32;
     layout::Schedule {
-        running: 1,
+        task: layout::LASTING,
         first_step,
         window_steps: schedule.window_steps as u32,
         onset_steps: schedule.onset_steps as u32,
@@ -118,6 +120,8 @@ pub fn schedule(model: &Model, schedule: &Schedule, first_step: u32) -> layout::
 /// A sample at rest, ready to upload. Its vectors have an entry for each cell.
 pub struct PackedSample {
     pub schedule: Schedule,
+    /// Only a static sample has one.
+    pub test: Option<layout::Test>,
     pub states: Vec<layout::State>,
     pub particles: Vec<layout::Particle>,
     pub materials: Vec<layout::Material>,
@@ -132,11 +136,13 @@ impl PackedSample {
         let toughness_length = if law.cohesive { units.length } else { law.gamma };
         // Under the cohesive law no bond softens until `renew_onsets` lowers the thresholds of its ends.
         let thresholds = (!law.cohesive).then(|| model.thresholds(&sample.properties));
+        let is_static = sample.schedule.drive.load_steps.is_some();
 
         let cells = system.grid.cells();
         let empty = layout::Particle { threshold: f32::MAX, place: 0, family: system.families.len() as u32 };
         let mut packed = Self {
             schedule: sample.schedule,
+            test: statics::test(model, sample),
             states: vec![[0.0; 4]; cells],
             particles: vec![empty; cells],
             materials: vec![layout::Material::zeroed(); cells],
@@ -144,17 +150,19 @@ impl PackedSample {
         for (particle, own) in sample.properties.iter().enumerate() {
             let cell = system.cells[particle] as usize;
             let in_body = particle < model.body.particles();
-            let may_crush = in_body && !model.confined[particle] && own.compressive_strength.is_finite();
             packed.states[cell][system.grid.dimension] = scaled(own.modulus);
             packed.particles[cell].family = system.family_of_particle[particle];
             if let Some(thresholds) = &thresholds {
-                packed.particles[cell].threshold = thresholds[particle];
+                // For small displacements the kernels compare 2 s, and not (1 + s)^2 - 1.
+                let e = thresholds[particle];
+                packed.particles[cell].threshold = if is_static { 2.0 * e / (1.0 + (1.0 + e).sqrt()) } else { e };
             }
             packed.materials[cell] = layout::Material {
                 strength: scaled(own.strength),
                 toughness: scaled(own.toughness / toughness_length),
-                compressive_strength: if may_crush { scaled(own.compressive_strength) } else { UNCRUSHABLE },
+                compressive_strength: scaled(own.compressive_strength).min(UNCRUSHABLE),
                 in_body: in_body.into(),
+                confined: (in_body && model.confined[particle]).into(),
             };
         }
         packed

@@ -1,6 +1,7 @@
-//! This module lists the kernels, and compiles them once for each variant. The size of the grid is not compiled in, so
+//! This module compiles the kernels once for each variant. The size of the grid is not compiled in, so
 //! the levels of a study share their kernels.
 
+use super::kernels::{EXPLICIT_STEP, Kernel, Resource, STATIC_ROUND};
 use super::layout::State;
 use crate::faults;
 use crate::mechanics::Model;
@@ -12,101 +13,6 @@ const WORKGROUP_BYTES: usize = 16 << 10;
 /// With more probes than this, the load controller gets the largest workgroup that every adapter has.
 const FEW_PROBES: usize = 256;
 
-macro_rules! shader {
-    ($name:literal) => {
-        include_str!(concat!("../../../shaders/", $name, ".wgsl"))
-    };
-}
-
-/// The buffers that kernels bind, by their names in the shaders.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Resource {
-    Model,
-    Stencil,
-    Schedules,
-    Tick,
-    Weights,
-    StrainFits,
-    InverseMasses,
-    Probes,
-    Terms,
-    States,
-    Velocities,
-    Forces,
-    Particles,
-    Materials,
-    Onsets,
-    Histories,
-    Sums,
-    Counters,
-}
-
-/// Every kernel binds these first.
-pub const UNIFORMS: [Resource; 4] = [Resource::Model, Resource::Stencil, Resource::Schedules, Resource::Tick];
-
-pub struct Kernel {
-    /// Its entry point.
-    pub name: &'static str,
-    files: &'static [&'static str],
-    /// The storage buffers that it reads, and those that it also writes, in the order of their bindings.
-    reads: &'static [Resource],
-    writes: &'static [Resource],
-}
-
-/// The kernels, in the order of a step. Only the cohesive law needs the last.
-const KERNELS: [Kernel; 3] = {
-    use Resource::*;
-    [
-        Kernel {
-            name: "bond_force",
-            files: &[shader!("law"), shader!("bond_force")],
-            reads: &[Weights, States, Materials, Onsets],
-            writes: &[Particles, Histories, Forces, Counters],
-        },
-        Kernel {
-            name: "integrate",
-            files: &[shader!("loads"), shader!("integrate")],
-            reads: &[InverseMasses, Probes, Terms, Forces],
-            writes: &[States, Velocities, Sums, Counters],
-        },
-        Kernel {
-            name: "renew_onsets",
-            files: &[shader!("renew_onsets")],
-            reads: &[Weights, StrainFits, States, Materials],
-            writes: &[Onsets, Particles, Counters],
-        },
-    ]
-};
-
-impl Kernel {
-    /// Its buffers and how it binds them, in the order of their bindings.
-    pub fn bindings(&self) -> impl Iterator<Item = (Resource, wgpu::BufferBindingType)> {
-        let storage = |read_only| move |&resource| (resource, wgpu::BufferBindingType::Storage { read_only });
-        let uniforms = UNIFORMS.into_iter().map(|resource| (resource, wgpu::BufferBindingType::Uniform));
-        uniforms.chain(self.reads.iter().map(storage(true))).chain(self.writes.iter().map(storage(false)))
-    }
-
-    pub fn source(&self, variant: &Variant) -> String {
-        let geometry = if variant.dimension == 3 { shader!("solid") } else { shader!("plane") };
-        [&[geometry, shader!("shared")], self.files].concat().concat()
-    }
-
-    /// The values of its `override` constants.
-    pub fn constants(&self, variant: &Variant) -> Vec<(&'static str, f64)> {
-        let [x, y, z] = variant.tile();
-        let mut constants = vec![
-            ("STENCIL_COUNT", variant.stencil_count),
-            ("COHESIVE", variant.cohesive.into()),
-            ("TILE_X", x),
-            ("TILE_Y", y),
-            ("TILE_Z", z),
-            ("HALO", variant.halo),
-        ];
-        constants.extend((self.name == "integrate").then_some(("LANES", variant.lanes)));
-        constants.into_iter().map(|(name, value)| (name, value as f64)).collect()
-    }
-}
-
 /// All that is compiled into the kernels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Variant {
@@ -115,18 +21,20 @@ pub struct Variant {
     /// The longest bond along an axis, in cells.
     pub halo: usize,
     pub cohesive: bool,
-    /// The invocations in a workgroup of `integrate`.
+    pub is_static: bool,
+    /// The invocations in the workgroup of a kernel that has no tile.
     pub lanes: usize,
 }
 
 impl Variant {
-    pub fn of(model: &Model) -> Self {
+    pub fn of(model: &Model, is_static: bool) -> Self {
         let stencil = &model.system.stencil;
         Self {
             dimension: model.system.grid.dimension,
             stencil_count: stencil.len(),
             halo: stencil.offsets.iter().map(|offset| offset[0]).fold(1, i64::max) as usize,
             cohesive: model.constants.law.cohesive,
+            is_static,
             lanes: if model.boundary.probes.len() > FEW_PROBES { 256 } else { 64 },
         }
     }
@@ -141,7 +49,23 @@ impl Variant {
     }
 
     pub fn kernels(&self) -> &'static [Kernel] {
-        &KERNELS[..if self.cohesive { 3 } else { 2 }]
+        if self.is_static { &STATIC_ROUND } else { &EXPLICIT_STEP[..if self.cohesive { 3 } else { 2 }] }
+    }
+
+    /// The values of the kernels' `override` constants.
+    pub fn constants(&self) -> [(&'static str, f64); 8] {
+        let [x, y, z] = self.tile();
+        let constants = [
+            ("STENCIL_COUNT", self.stencil_count),
+            ("COHESIVE", self.cohesive.into()),
+            ("STATIC", self.is_static.into()),
+            ("TILE_X", x),
+            ("TILE_Y", y),
+            ("TILE_Z", z),
+            ("HALO", self.halo),
+            ("LANES", self.lanes),
+        ];
+        constants.map(|(name, value)| (name, value as f64))
     }
 }
 
@@ -164,13 +88,13 @@ fn compile(device: &wgpu::Device, kernel: &Kernel, variant: &Variant) -> wgpu::C
         ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: resource == Resource::Tick, min_binding_size: None },
         count: None,
     };
-    let entries: Vec<_> = (0..).zip(kernel.bindings()).map(entry).collect();
+    let entries: Vec<_> = kernel.bindings().map(entry).collect();
     let group = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
     let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
         bind_group_layouts: &[Some(&group)],
         ..Default::default()
     });
-    let source = wgpu::ShaderSource::Wgsl(kernel.source(variant).into());
+    let source = wgpu::ShaderSource::Wgsl(kernel.source(variant.dimension).into());
     let is_checked = faults::injected("gpu_checked").is_some();
     let checks = wgpu::ShaderRuntimeChecks {
         bounds_checks: is_checked,
@@ -189,7 +113,7 @@ fn compile(device: &wgpu::Device, kernel: &Kernel, variant: &Variant) -> wgpu::C
         module: &module,
         entry_point: Some(kernel.name),
         compilation_options: wgpu::PipelineCompilationOptions {
-            constants: &kernel.constants(variant),
+            constants: &variant.constants(),
             zero_initialize_workgroup_memory: false,
         },
         cache: None,

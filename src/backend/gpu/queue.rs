@@ -1,11 +1,12 @@
 //! The submission queue keeps the device's slots stepping. Its submissions are short, it checks every read-back, and it
-//! frees a slot as soon as its sample has ended.
+//! frees a slot as soon as its sample has ended. Under the static solver, a step here is one round of dispatches.
 
 use super::device::{Download, Fault};
 use super::layout::{self, RECORD_COUNT};
 use super::packing::{self, PackedSample};
 use super::recorder::Recorder;
-use super::slots::{MOST_STEPS, Slots};
+use super::sizing::Sizes;
+use super::slots::{MOST_STEPS, Readings, Slots};
 use crate::interrupt;
 use crate::mechanics::{History, Status};
 use bytemuck::Zeroable;
@@ -29,6 +30,39 @@ struct Occupant<'a> {
     recorder: Recorder<'a>,
 }
 
+impl Occupant<'_> {
+    /// Adds the records of a submission that should have brought the sample to `step`.
+    fn read(&mut self, readings: &Readings, sizes: &Sizes, slot: usize, step: u32) -> Result<(), Fault> {
+        let recorder = &mut self.recorder;
+        let counters = readings.counters(slot);
+        if counters.steps != step {
+            let counted = counters.steps;
+            return Err(Fault::Device(format!("a submission was dropped: a sample is at step {counted}, not {step}")));
+        }
+        if sizes.variant.is_static {
+            if counters.softened > sizes.uniform.history_capacity {
+                return Err(sizes.overflow());
+            }
+            for index in recorder.history.records.len()..counters.load_steps as usize {
+                recorder.add_load_step(readings.record(slot, index));
+            }
+            recorder.take_status(counters);
+            return Ok(());
+        }
+        while recorder.history.status == Status::Running && recorder.window_end() <= step.into() {
+            let sums = readings.record(slot, recorder.history.records.len());
+            if Recorder::has_overflowed(sums) {
+                return Err(sizes.overflow());
+            }
+            recorder.add_window(sums);
+        }
+        if recorder.history.status == Status::Running {
+            recorder.history.steps = step.into();
+        }
+        Ok(())
+    }
+}
+
 struct Submission {
     download: Download,
     steps: u32,
@@ -40,7 +74,7 @@ struct Submission {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Usage {
     pub dispatched: u64,
-    /// Those that came before their sample's end.
+    /// Those that swept the bonds of a sample before its end.
     pub live: u64,
 }
 
@@ -102,6 +136,10 @@ impl<'a> SubmissionQueue<'a> {
     fn next_steps(&self, until: u32) -> u32 {
         let Some(oldest) = self.occupants.iter().flatten().max_by_key(|occupant| occupant.submitted) else { return 0 };
         let longest_for = |occupant: &Occupant| {
+            if self.slots.sizes.variant.is_static {
+                // A load step takes several rounds, so these cannot leave more records than a slot holds.
+                return RECORD_COUNT as u32;
+            }
             let window = occupant.recorder.schedule.window_steps as u32;
             // A submission must leave no more records than a slot holds.
             window.max(SHORT_SUBMISSION).min(window.saturating_mul(RECORD_COUNT as u32))
@@ -109,7 +147,8 @@ impl<'a> SubmissionQueue<'a> {
         let steps = self.occupants.iter().flatten().map(longest_for).fold(self.steps_per_submission, u32::min);
         // Samples that start at an update of the others' onsets share all later updates with them.
         let past_update = (oldest.submitted + steps) % oldest.recorder.schedule.onset_steps as u32;
-        let aligns = self.slots.model.constants.law.cohesive && self.occupants.len() > 1 && past_update < steps;
+        let variant = &self.slots.sizes.variant;
+        let aligns = variant.cohesive && !variant.is_static && self.occupants.len() > 1 && past_update < steps;
         (if aligns { steps - past_update } else { steps }).min(until - oldest.submitted)
     }
 
@@ -154,24 +193,9 @@ impl<'a> SubmissionQueue<'a> {
                 // The slot was refilled after this submission, which still shows its old sample.
                 continue;
             }
-            if readings.steps(slot) != step {
-                let counted = readings.steps(slot);
-                return Err(Fault::Device(format!(
-                    "a submission was dropped: a sample is at step {counted}, not {step}"
-                )));
-            }
-            let recorder = &mut occupant.recorder;
-            while recorder.history.status == Status::Running && recorder.window_end() <= step.into() {
-                let sums = readings.record(slot, recorder.history.records.len());
-                if Recorder::has_overflowed(sums) {
-                    return Err(self.slots.sizes.overflow());
-                }
-                recorder.add_window(sums);
-            }
-            if recorder.history.status == Status::Running {
-                recorder.history.steps = step.into();
-            } else {
-                self.usage.live += recorder.history.steps;
+            occupant.read(&readings, &self.slots.sizes, slot, step)?;
+            if occupant.recorder.history.status != Status::Running {
+                self.usage.live += occupant.recorder.history.sweeps();
                 ended.extend(self.occupants[slot].take().map(|occupant| (job, occupant.recorder.history)));
             }
         }

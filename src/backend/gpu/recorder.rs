@@ -1,6 +1,7 @@
-//! The device only sums the readings of each window. The recorder turns those sums into a history, and finds the peak
-//! and the sample's end in f64, by the rules of `LoadController::record`.
+//! The recorder turns the device's records into a history. Under the explicit solver the device only sums the readings
+//! of each window, and the recorder finds the peak and the end, by the rules of `LoadController::record`.
 
+use super::layout::{Counters, NO_LOAD, PRELOAD_DIVERGED};
 use crate::grid::Point;
 use crate::mechanics::boundary::Action;
 use crate::mechanics::controller::{Condition, ENERGY_MARGIN};
@@ -26,6 +27,58 @@ impl<'a> Recorder<'a> {
     /// Whether the sample had run out of room for its damage when the device wrote `sums`.
     pub fn has_overflowed(sums: &[[f32; 4]]) -> bool {
         sums[sums.len() - 1][3] != 0.0
+    }
+
+    /// Adds the next load step of a static sample. `readings` has an entry for each channel, and then the step's own.
+    pub fn add_load_step(&mut self, readings: &[[f32; 4]]) {
+        let boundary = &self.model.boundary;
+        let units = self.model.units();
+        let history = &mut self.history;
+        let (of_actuators, of_gauges) = readings.split_at(boundary.actuators.len());
+        let [load, travel, work, first_crack_load] = readings[readings.len() - 1];
+        let mut record = Record {
+            load: f64::from(load) * units.force,
+            displacement: f64::from(travel) * units.length,
+            work: f64::from(work) * units.force * units.length,
+            ..Record::default()
+        };
+        for gauge in 0..boundary.gauges.len() {
+            record.gauges[gauge] = f64::from(of_gauges[gauge][0]) * units.length;
+        }
+        history.first_crack_load = (first_crack_load > NO_LOAD).then(|| f64::from(first_crack_load) * units.force);
+        history.steps += 1;
+        history.records.push(record);
+        if history.steps == 1 || record.load > history.at_peak().load {
+            history.peak = history.records.len() - 1;
+            history.reactions = vec![Point::zeros(); boundary.loads];
+            for (actuator, &[x, y, z, _]) in boundary.actuators.iter().zip(of_actuators) {
+                history.reactions[actuator.load] += Point::new(x.into(), y.into(), z.into()) * units.force;
+            }
+        }
+    }
+
+    /// Takes a static sample's status from the device, which decides its end.
+    pub fn take_status(&mut self, counters: &Counters) {
+        let ended = [Status::Finished, Status::Unstable, Status::Unpeaked];
+        let status = ended.into_iter().find(|&status| status as u32 == counters.status);
+        self.history.status = status.unwrap_or(Status::Running);
+        self.history.crushed = counters.crushed != 0;
+        self.history.static_sweeps = Some(counters.sweeps.into());
+        if counters.status == PRELOAD_DIVERGED {
+            let is_first_try = self.schedule.drive.load_steps.is_some_and(|steps| steps.refinement == 1.0);
+            self.history.status = if is_first_try { Status::Unstable } else { Status::Finished };
+        }
+        if self.history.status == Status::Finished && self.history.records.is_empty() {
+            // The constant loads alone have broken the body, which ends with no driven load at all.
+            self.history.records.push(Record::default());
+            return;
+        }
+        // A part that snaps may crack, and peak, a little before its predicted stress says so.
+        let cracked = if self.model.constants.law.cohesive { counters.cracked } else { counters.softened } > 0;
+        if cracked && matches!(self.history.status, Status::Finished | Status::Unpeaked) {
+            let peak = self.history.at_peak().load;
+            self.history.first_crack_load = Some(self.history.first_crack_load.map_or(peak, |load| load.min(peak)));
+        }
     }
 
     /// Adds the next window. `sums` has an entry for each channel, and then one for the body's condition.

@@ -17,7 +17,8 @@ pub struct SingleSample<'a> {
 
 impl<'a> SingleSample<'a> {
     pub fn new(device: &'a Device, model: &'a Model, sample: &Sample) -> Result<Self, Fault> {
-        let mut queue = SubmissionQueue::new(Slots::new(device, model, 1)?);
+        let is_static = sample.schedule.drive.load_steps.is_some();
+        let mut queue = SubmissionQueue::new(Slots::new(device, model, is_static, 1)?);
         queue.load(0, 0, &PackedSample::new(model, sample));
         Ok(Self { queue, window_steps: sample.schedule.window_steps, history: History::new(NAME), fault: None })
     }
@@ -29,13 +30,19 @@ impl<'a> SingleSample<'a> {
 }
 
 impl Simulation for SingleSample<'_> {
-    /// Any window may be the last, so the device waits after each. A snapshot then matches the history.
+    /// A snapshot must show the step that the history does. Any window of an explicit sample may be its last, so the
+    /// device waits after each. A static sample stops by itself.
     fn advance(&mut self, steps: u64) -> Result<()> {
         let until = (self.history.steps + steps).min(u32::MAX.into());
+        let is_static = self.queue.slots.sizes.variant.is_static;
+        if is_static {
+            self.queue.slots.pause_at(until as u32);
+        }
         while let Some(reached) = self.queue.history(0).map(|history| history.steps).filter(|&reached| reached < until)
         {
             let window_end = (reached + 1).next_multiple_of(self.window_steps);
-            let ended = self.queue.advance(window_end.min(until) as u32).map_err(|fault| self.keep(fault))?;
+            let last_step = if is_static { u32::MAX } else { window_end.min(until) as u32 };
+            let ended = self.queue.advance(last_step).map_err(|fault| self.keep(fault))?;
             ended.into_iter().for_each(|(_, history)| self.history = history);
         }
         if let Some(running) = self.queue.history(0) {

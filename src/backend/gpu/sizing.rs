@@ -2,10 +2,11 @@
 
 use super::adapter::Adapter;
 use super::device::Fault;
+use super::kernels::{Groups, Resource};
 use super::layout::{self, CELLS_PER_LANE, RECORD_COUNT, SLOT_CAPACITY};
 use super::loads::PackedLoads;
 use super::packing;
-use super::pipelines::{Resource, Variant};
+use super::pipelines::Variant;
 use crate::mechanics::Model;
 use crate::text::figures;
 use bytemuck::Zeroable;
@@ -20,6 +21,7 @@ pub struct Sizes {
     /// The bytes that one slot has in each of the buffers that hold samples.
     pub per_slot: Vec<(Resource, u64)>,
     pub uniform: layout::Model,
+    pub variant: Variant,
 }
 
 impl Sizes {
@@ -28,11 +30,12 @@ impl Sizes {
         adapter: &Adapter,
         model: &Model,
         loads: &PackedLoads,
+        statics: Option<layout::Statics>,
         shared_bytes: usize,
         wanted: usize,
     ) -> Result<Self, Fault> {
-        let variant = Variant::of(model);
-        let mut uniform = uniform(model, &variant, loads);
+        let variant = Variant::of(model, statics.is_some());
+        let mut uniform = uniform(model, &variant, loads, statics);
         let cells = u64::from(uniform.cell_count);
         let per_cell = |bytes: usize| cells * bytes as u64;
         let vector_bytes = 4 * layout::vector_stride(variant.dimension);
@@ -40,7 +43,6 @@ impl Sizes {
         let record_entries = RECORD_COUNT as u32 * (uniform.channel_count + 1);
         let mut per_slot = vec![
             (Resource::States, per_cell(size_of::<layout::State>())),
-            (Resource::Velocities, per_cell(vector_bytes)),
             (Resource::Forces, per_cell(vector_bytes)),
             (Resource::Particles, per_cell(size_of::<layout::Particle>())),
             (Resource::Materials, per_cell(size_of::<layout::Material>())),
@@ -48,6 +50,16 @@ impl Sizes {
             (Resource::Sums, u64::from(record_entries + uniform.tally_count) * SUM_BYTES),
             (Resource::Counters, size_of::<layout::Counters>() as u64),
         ];
+        if variant.is_static {
+            per_slot.extend([
+                (Resource::Vectors, per_cell(layout::VECTOR_COUNT * vector_bytes)),
+                (Resource::Tests, size_of::<layout::Test>() as u64),
+                (Resource::Plans, layout::PLAN_BYTES),
+                (Resource::Solvers, layout::SOLVER_BYTES),
+            ]);
+        } else {
+            per_slot.push((Resource::Velocities, per_cell(vector_bytes)));
+        }
 
         let limit = adapter.binding_limit();
         let history_bytes = (4 * variant.stencil_count * layout::history_words(variant.cohesive)) as u64;
@@ -61,7 +73,8 @@ impl Sizes {
             )));
         }
         uniform.row_groups = adapter.group_limit();
-        let groups = uniform.tile_count.max(uniform.moving_groups + 1);
+        let of_kernels = variant.kernels().iter().map(|kernel| group_count(&uniform, &variant, kernel.groups));
+        let groups = of_kernels.fold(0, u32::max);
         let most_groups = u64::from(uniform.row_groups).pow(2);
         if u64::from(groups) > most_groups {
             return Err(Fault::TooLarge(format!(
@@ -77,7 +90,13 @@ impl Sizes {
         per_slot.push((Resource::Histories, history_capacity * history_bytes));
         uniform.history_capacity = history_capacity as u32;
         uniform.first_tally = slots as u32 * record_entries;
-        Ok(Self { slots, per_slot, uniform })
+        Ok(Self { slots, per_slot, uniform, variant })
+    }
+
+    /// The workgroups along x and y of a dispatch.
+    pub fn dispatch(&self, groups: Groups) -> [u32; 2] {
+        let count = group_count(&self.uniform, &self.variant, groups);
+        [count.min(self.uniform.row_groups), count.div_ceil(self.uniform.row_groups)]
     }
 
     /// The fault of a sample whose softened particles have outgrown `histories`.
@@ -92,17 +111,34 @@ impl Sizes {
     }
 }
 
+fn group_count(uniform: &layout::Model, variant: &Variant, groups: Groups) -> u32 {
+    let for_nodes = |segment_lanes: u32| (uniform.statics.node_count * segment_lanes).div_ceil(variant.lanes as u32);
+    match groups {
+        Groups::One => 1,
+        Groups::Tiles | Groups::TilesWhenDue => uniform.tile_count,
+        Groups::Cells => uniform.moving_groups,
+        Groups::ProbesAndCells => 1 + uniform.moving_groups,
+        Groups::Hats => for_nodes(uniform.statics.hat_lanes),
+        Groups::Rows => for_nodes(uniform.statics.row_lanes),
+    }
+}
+
 fn megabytes(bytes: u64) -> String {
     format!("{} MB", figures(bytes as f64 / 1e6, 3))
 }
 
 /// The fields that depend on the adapter are left at zero.
-fn uniform(model: &Model, variant: &Variant, loads: &PackedLoads) -> layout::Model {
+fn uniform(model: &Model, variant: &Variant, loads: &PackedLoads, statics: Option<layout::Statics>) -> layout::Model {
     let grid = &model.system.grid;
     let tile_counts = [0, 1, 2].map(|axis| grid.counts[axis].div_ceil(variant.tile()[axis]) as u32);
     let moving_groups = grid.cells().div_ceil(variant.lanes * CELLS_PER_LANE) as u32;
     let channel_count = loads.channel_starts.len() - 1;
     let largest_bearing = loads.actuators.iter().map(|actuator| actuator.member_count as usize).fold(1, usize::max);
+    // After its tallies, a sample has in `sums` what `shaders/statics/common.wgsl` lists, or else its kinetic energies.
+    let other_sums = statics.map_or(2 * moving_groups, |statics| {
+        let products = moving_groups * (layout::PRODUCTS_BYTES / SUM_BYTES) as u32;
+        (channel_count + 2 * loads.actuators.len()) as u32 + 2 * statics.node_count + products
+    });
     let mut uniform = layout::Model {
         cell_counts: grid.counts.map(|count| count as u32),
         cell_count: grid.cells() as u32,
@@ -114,9 +150,10 @@ fn uniform(model: &Model, variant: &Variant, loads: &PackedLoads) -> layout::Mod
         first_ghost: model.boundary.first_ghost() as u32,
         probe_count: loads.probes.len() as u32,
         channel_count: channel_count as u32,
-        tally_count: loads.channel_starts[channel_count] + 2 * moving_groups,
+        tally_count: loads.channel_starts[channel_count] + other_sums,
         moving_groups,
         law: packing::law(model),
+        statics: statics.unwrap_or(layout::Statics::zeroed()),
         ..layout::Model::zeroed()
     };
     uniform.actuators[..loads.actuators.len()].copy_from_slice(&loads.actuators);

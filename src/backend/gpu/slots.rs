@@ -1,11 +1,13 @@
 //! A slot holds one sample on the device. This module owns the buffers of a number of slots, and records their steps.
 
 use super::device::{Device, Fault};
+use super::kernels::{Groups, Resource, UNIFORMS};
 use super::layout::{self, RECORD_COUNT, SLOT_CAPACITY};
 use super::loads::PackedLoads;
 use super::packing::{self, PackedSample};
-use super::pipelines::{Resource, UNIFORMS, Variant};
+use super::pipelines::Variant;
 use super::sizing::{SUM_BYTES, Sizes};
+use super::statics::PackedStatics;
 use crate::grid::Point;
 use crate::mechanics::{Model, Snapshot, Softened};
 use bytemuck::{Zeroable, bytes_of, cast_slice};
@@ -38,12 +40,11 @@ pub struct Readings<'a> {
 }
 
 impl Readings<'_> {
-    /// The steps that the device has counted for the sample in a slot.
-    pub fn steps(&self, slot: usize) -> u32 {
-        self.counters[slot].steps
+    pub fn counters(&self, slot: usize) -> &layout::Counters {
+        &self.counters[slot]
     }
 
-    /// One of a slot's latest records, as `end_window` wrote it.
+    /// One of a slot's latest records, as `end_window` or `record_step` wrote it.
     pub fn record(&self, slot: usize, index: usize) -> &[[f32; 4]] {
         &self.sums[(slot * RECORD_COUNT + index % RECORD_COUNT) * self.record_entries..][..self.record_entries]
     }
@@ -51,21 +52,28 @@ impl Readings<'_> {
 
 impl<'a> Slots<'a> {
     /// Takes `wanted` slots, or as many as the adapter's limits allow.
-    pub fn new(device: &'a Device, model: &'a Model, wanted: usize) -> Result<Self, Fault> {
-        let variant = Variant::of(model);
+    pub fn new(device: &'a Device, model: &'a Model, is_static: bool, wanted: usize) -> Result<Self, Fault> {
+        let variant = Variant::of(model, is_static);
         let loads = PackedLoads::new(model);
         let weights = packing::weights(model);
         let strain_fits = if variant.cohesive { packing::strain_fits(model) } else { Vec::new() };
         let inverse_masses = packing::inverse_masses(model);
-        let shared: [(Resource, &[u8]); 5] = [
+        let statics = is_static.then(|| PackedStatics::new(model, &loads.channel_starts)).transpose()?;
+        let mut shared: Vec<(Resource, &[u8])> = vec![
             (Resource::Weights, cast_slice(&weights)),
             (Resource::StrainFits, cast_slice(&strain_fits)),
             (Resource::InverseMasses, cast_slice(&inverse_masses)),
             (Resource::Probes, cast_slice(&loads.probes)),
             (Resource::Terms, cast_slice(&loads.terms)),
         ];
+        if let Some(statics) = &statics {
+            shared.push((Resource::Entries, cast_slice(&statics.entries)));
+            shared.push((Resource::CoarseInverse, cast_slice(&statics.coarse_inverse)));
+            shared.push((Resource::Disturbances, cast_slice(&statics.disturbances)));
+        }
+        let static_sizes = statics.as_ref().map(|statics| statics.uniform);
         let shared_bytes = shared.iter().map(|buffer| buffer.1.len()).fold(0, usize::max);
-        let sizes = Sizes::new(&device.adapter, model, &loads, shared_bytes, wanted)?;
+        let sizes = Sizes::new(&device.adapter, model, &loads, static_sizes, shared_bytes, wanted)?;
 
         let stencil = packing::stencil(model);
         let schedules = vec![layout::Schedule::zeroed(); SLOT_CAPACITY];
@@ -73,7 +81,11 @@ impl<'a> Slots<'a> {
         let uniforms = [bytes_of(&sizes.uniform), cast_slice(&stencil), cast_slice(&schedules), cast_slice(&ticks)];
         let mut buffers = HashMap::new();
         for (resource, bytes) in UNIFORMS.into_iter().zip(uniforms).chain(shared) {
-            let usage = if UNIFORMS.contains(&resource) { BufferUsages::UNIFORM } else { BufferUsages::STORAGE };
+            let usage = match resource {
+                Resource::Schedules if is_static => BufferUsages::UNIFORM | BufferUsages::STORAGE,
+                _ if UNIFORMS.contains(&resource) => BufferUsages::UNIFORM,
+                _ => BufferUsages::STORAGE,
+            };
             let buffer = device.buffer(LEAST_BYTES.max(bytes.len() as u64), usage);
             device.queue.write_buffer(&buffer, 0, bytes);
             buffers.insert(resource, buffer);
@@ -97,31 +109,41 @@ impl<'a> Slots<'a> {
         write(Resource::Particles, cast_slice(&sample.particles));
         write(Resource::Materials, cast_slice(&sample.materials));
         write(Resource::Counters, bytes_of(&layout::Counters::zeroed()));
+        if let Some(test) = &sample.test {
+            write(Resource::Tests, bytes_of(test));
+            write(Resource::Schedules, bytes_of(&layout::Schedule::zeroed()));
+        }
         self.newly_loaded.push(slot);
     }
 
-    /// Records `steps` steps of as many slots as there are `schedules`.
+    /// Makes the static sample in the first slot wait when it has taken this many load steps.
+    pub fn pause_at(&self, load_steps: u32) {
+        let offset = std::mem::offset_of!(layout::Test, pause_step) as u64;
+        self.device.queue.write_buffer(&self.buffers[&Resource::Tests], offset, bytes_of(&load_steps));
+    }
+
+    /// Records `steps` steps of as many slots as there are `schedules`. A static sample takes rounds instead, and sets
+    /// its own schedule.
     pub fn record(&mut self, encoder: &mut wgpu::CommandEncoder, schedules: &[layout::Schedule], steps: u32) {
-        self.device.queue.write_buffer(&self.buffers[&Resource::Schedules], 0, cast_slice(schedules));
+        if !self.sizes.variant.is_static {
+            self.device.queue.write_buffer(&self.buffers[&Resource::Schedules], 0, cast_slice(schedules));
+        }
         for slot in std::mem::take(&mut self.newly_loaded) {
             self.clear(encoder, slot as u64);
         }
-        let uniform = &self.sizes.uniform;
         let mut pass = encoder.begin_compute_pass(&Default::default());
-        let mut dispatch = |(pipeline, bindings): &(wgpu::ComputePipeline, wgpu::BindGroup), groups: u32, tick: u32| {
-            pass.set_pipeline(pipeline);
-            pass.set_bind_group(0, bindings, &[tick * TICK_STRIDE]);
-            let rows = groups.div_ceil(uniform.row_groups);
-            pass.dispatch_workgroups(groups.min(uniform.row_groups), rows, schedules.len() as u32);
-        };
         for tick in 0..steps {
-            dispatch(&self.kernels[0], uniform.tile_count, tick);
-            dispatch(&self.kernels[1], 1 + uniform.moving_groups, tick);
             let onsets_are_due = |schedule: &layout::Schedule| {
-                schedule.running != 0 && (schedule.first_step + tick + 1).is_multiple_of(schedule.onset_steps)
+                schedule.task != layout::IDLE && (schedule.first_step + tick + 1).is_multiple_of(schedule.onset_steps)
             };
-            if let Some(renew_onsets) = self.kernels.get(2).filter(|_| schedules.iter().any(onsets_are_due)) {
-                dispatch(renew_onsets, uniform.tile_count, tick);
+            for (kernel, (pipeline, bindings)) in self.sizes.variant.kernels().iter().zip(&self.kernels) {
+                if kernel.groups == Groups::TilesWhenDue && !schedules.iter().any(onsets_are_due) {
+                    continue;
+                }
+                let [x, y] = self.sizes.dispatch(kernel.groups);
+                pass.set_pipeline(pipeline);
+                pass.set_bind_group(0, bindings, &[tick * TICK_STRIDE]);
+                pass.dispatch_workgroups(x, y, schedules.len() as u32);
             }
         }
     }
@@ -129,7 +151,8 @@ impl<'a> Slots<'a> {
     /// Zeroes what a new sample must not take over from the one before it in its slot.
     fn clear(&self, encoder: &mut wgpu::CommandEncoder, slot: u64) {
         for &(resource, bytes) in &self.sizes.per_slot {
-            if matches!(resource, Resource::Velocities | Resource::Onsets) {
+            use Resource::{Onsets, Plans, Solvers, Vectors, Velocities};
+            if matches!(resource, Velocities | Onsets | Vectors | Plans | Solvers) {
                 encoder.clear_buffer(&self.buffers[&resource], slot * bytes, Some(bytes));
             }
         }
@@ -184,9 +207,12 @@ impl<'a> Slots<'a> {
         let velocity_stride = layout::vector_stride(system.grid.dimension);
         let mut snapshot = Snapshot {
             displacements: self.read_vectors(Resource::States, size_of::<layout::State>() / 4, units.length)?,
-            velocities: self.read_vectors(Resource::Velocities, velocity_stride, units.length / units.time)?,
             ..Snapshot::default()
         };
+        if !self.sizes.variant.is_static {
+            snapshot.velocities =
+                self.read_vectors(Resource::Velocities, velocity_stride, units.length / units.time)?;
+        }
         let places = self.read::<layout::Counters>(Resource::Counters, 1)?[0].softened;
         if places > self.sizes.uniform.history_capacity {
             return Err(self.sizes.overflow());
@@ -219,7 +245,7 @@ fn bind_kernels(
     };
     let mut bound = Vec::new();
     for (kernel, pipeline) in variant.kernels().iter().zip(device.pipelines.get(&device.device, variant)) {
-        let entries: Vec<_> = (0..).zip(kernel.bindings()).map(entry).collect();
+        let entries: Vec<_> = kernel.bindings().map(entry).collect();
         let layout = pipeline.get_bind_group_layout(0);
         let descriptor = wgpu::BindGroupDescriptor { label: Some(kernel.name), layout: &layout, entries: &entries };
         bound.push((pipeline, device.device.create_bind_group(&descriptor)));

@@ -1,0 +1,53 @@
+// The coarse part of the preconditioner, in two kernels. In each, a segment of lanes takes one node.
+// The inverse of the coarse matrix is dense, and all samples share it.
+
+@group(0) @binding(4) var<storage, read> entries: array<Entry>;
+// One block for each pair of nodes, row by row.
+@group(0) @binding(5) var<storage, read> coarse_inverse: array<Tensor>;
+@group(0) @binding(6) var<storage, read> forces: array<Vector>;
+@group(0) @binding(7) var<storage, read_write> sums: array<vec4f>;
+
+// Gathers the residual onto each node, by the node's hat.
+@compute @workgroup_size(LANES)
+fn restrict_residual(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    if !is_sweep(schedules[group.z].task) {
+        return;
+    }
+    slot = group.z;
+    let width = model.statics.hat_lanes;
+    let node = (group_in_sample(group) * LANES + lane) / width;
+    var part = Vector();
+    if node < model.statics.node_count {
+        let start = corner_at(0u, CORNERS) + node;
+        let end = entries[start + 1u].index;
+        for (var at = entries[start].index + lane % width; at < end; at += width) {
+            part += entries[at].value * forces[slot * model.cell_count + entries[at].index];
+        }
+    }
+    let sum = segment_sum(lane, width, vec4f(in_space(part), 0.0));
+    if lane % width == 0u && node < model.statics.node_count {
+        sums[coarse_force_at(node)] = sum;
+    }
+}
+
+// Turns the coarse forces into the coarse motion that they cause.
+@compute @workgroup_size(LANES)
+fn solve_coarse(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    if !is_sweep(schedules[group.z].task) {
+        return;
+    }
+    slot = group.z;
+    let width = model.statics.row_lanes;
+    let nodes = model.statics.node_count;
+    let node = (group_in_sample(group) * LANES + lane) / width;
+    var part = Vector();
+    if node < nodes {
+        for (var other = lane % width; other < nodes; other += width) {
+            part += coarse_inverse[node * nodes + other] * from_space(sums[coarse_force_at(other)].xyz);
+        }
+    }
+    let sum = segment_sum(lane, width, vec4f(in_space(part), 0.0));
+    if lane % width == 0u && node < nodes {
+        sums[coarse_motion_at(node)] = sum;
+    }
+}

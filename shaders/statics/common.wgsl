@@ -1,0 +1,126 @@
+// What the static solver's kernels share. Their twin is src/mechanics/statics, and docs/gpu.md lists them.
+//
+// The device repeats one round of dispatches. The last, `decide`, sets each sample's task and moves for the next round,
+// so every sample goes through its own line searches and load steps with no help from the host.
+
+// L-BFGS keeps this many pairs. Their ring has one more place, for the step that is being searched.
+const PAIRS = 5u;
+const PLACES = 6u;
+
+// The vectors that each sample has in `vectors`. Its trial displacements are in `states`, and its residual in `forces`.
+const LINE_START = 0u;
+const SETTLED = 1u;
+const TANGENT = 2u;
+// The preconditioned residuals of the last accepted state and of the trial take turns in these two.
+const PRECONDITIONED = 3u;
+const DIRECTIONS = 5u;
+const RESPONSES = 11u;
+const VECTOR_COUNT = 17u;
+
+// What `combine` does at the start of a round, as bits. It goes through them in this order.
+const TAKE_TANGENT = 1u;
+const SETTLE = 2u;
+const STORE_RESPONSE = 4u;
+const CHOOSE_DIRECTION = 8u;
+const MOVE_ALONG_LINE = 16u;
+const PREDICT = 32u;
+const DISTURB = 64u;
+
+const CORNERS = 1u << DIMENSION;
+const DISTURBANCE_COUNT = 128u;
+// The index of a cell's entry if it holds a ghost or nothing, and if its particle is no probe.
+const OUTSIDE = 0xffffffffu;
+const UNLOADED = 0xfffffffeu;
+
+// An index and a weight. `entries` starts with each cell's probe and flexibility. The nodes around each cell follow,
+// then where each node's cells start, and then those cells. Both lists carry the value of the node's hat at the cell.
+struct Entry {
+    index: u32,
+    value: f32,
+}
+
+// What `decide` asks of the next round.
+struct Plan {
+    moves: u32,
+    // The trial displacements and the settled ones, times these, give the tangent.
+    trial_share: f32,
+    settled_share: f32,
+    // A prediction is the settled displacements times `growth`, plus the tangent times `step`.
+    growth: f32,
+    step: f32,
+    disturbance: f32,
+    disturbance_row: u32,
+    // The share of the constant loads that acts, and the driven loads' displacement.
+    preload_share: f32,
+    travel: f32,
+    // Which of the two preconditioned residuals belongs to the last accepted state.
+    accepted: u32,
+    response_place: u32,
+    direction_place: u32,
+    length: f32,
+    // A direction is `scale` times the preconditioned residual, plus each pair's two vectors times their `factors`.
+    scale: f32,
+    factors: array<vec2f, PLACES>,
+}
+
+// The sums over all particles that a trial state needs, for its residual r and its displacements u.
+struct Products {
+    // r times the trial's preconditioned residual, that of the last accepted state, the tangent, and u.
+    with_states: vec4f,
+    // r times the settled displacements, and u times u.
+    others: vec4f,
+    // r times the direction and the response of each place, two places to an entry.
+    with_pairs: array<vec4f, 3>,
+}
+
+// This invocation's sample.
+var<private> slot: u32;
+
+fn is_sweep(task: u32) -> bool {
+    return task == TRIAL || task == ELASTIC_TRIAL;
+}
+
+fn vector_at(vector: u32, cell: u32) -> u32 {
+    return (slot * VECTOR_COUNT + vector) * model.cell_count + cell;
+}
+
+fn corner_at(cell: u32, corner: u32) -> u32 {
+    return model.cell_count * (1u + corner) + cell;
+}
+
+// A sample's share of `sums` holds its tallies, and then the following, one after another.
+fn tally_at(tally: u32) -> u32 {
+    return model.first_tally + slot * model.tally_count + tally;
+}
+
+// Each channel's sum in the last trial state.
+fn reading_at(channel: u32) -> u32 {
+    return tally_at(model.channel_starts[model.channel_count].x + channel);
+}
+
+// Each actuator's force and displacement at the last equilibrium.
+fn settled_reading_at(actuator: u32) -> u32 {
+    return reading_at(model.channel_count + actuator);
+}
+
+// How far each bearing's spring holds its members back in the preconditioner.
+fn restraint_at(actuator: u32) -> u32 {
+    return settled_reading_at(model.actuator_count + actuator);
+}
+
+fn coarse_force_at(node: u32) -> u32 {
+    return restraint_at(model.actuator_count + node);
+}
+
+fn coarse_motion_at(node: u32) -> u32 {
+    return coarse_force_at(model.statics.node_count + node);
+}
+
+// Each moving workgroup's part of the `Products`, in five entries.
+fn products_at(moving_group: u32) -> u32 {
+    return coarse_motion_at(model.statics.node_count + 5u * moving_group);
+}
+
+fn value_of(actuator: Actuator, preload_share: f32, travel: f32) -> f32 {
+    return select(preload_share * actuator.last_value, travel, actuator.driven != 0u);
+}

@@ -1,0 +1,49 @@
+// The static solver's survey looks for the bonds that may soften, and finds the largest utilisation from 1 on. Under
+// the cohesive law it sets the onsets and, after a step has been committed, takes those at their strength as cracked.
+
+// The largest stretch over s0 among a particle's bonds, under a law other than the cohesive one.
+fn plain_utilisation(particle: u32) -> f32 {
+    let own = states[particle];
+    var utilisation = 0.0;
+    for (var index = 0u; index < STENCIL_COUNT; index++) {
+        if is_bonded(particles[particle].family, index) {
+            let bond = stencil[index];
+            let far = particle + u32(bond.cell_step);
+            let eta = states[far].displacement - own.displacement;
+            let e = squared_stretch(from_space(bond.xi), eta, bond.inverse_square);
+            let strength = 0.5 * (materials[particle].strength + materials[far].strength);
+            let toughness = 0.5 * (materials[particle].toughness + materials[far].toughness);
+            let range = plain_range(0.5 * (own.modulus + states[far].modulus), strength, toughness);
+            utilisation = max(utilisation, 0.5 * e / range.x);
+        }
+    }
+    return utilisation;
+}
+
+@compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
+fn survey(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) in_tile: vec3u) {
+    let slot = group.z;
+    let task = schedules[slot].task;
+    let coordinates = tile_origin(group_in_sample(group)) + in_tile;
+    if group_in_sample(group) >= model.tile_count || any(coordinates >= model.cell_counts) {
+        return;
+    }
+    let particle = slot * model.cell_count + cell_at(coordinates);
+    if task == SURVEY || task == RENEWAL {
+        var utilisation: f32;
+        if COHESIVE {
+            utilisation = update_onset(slot, particle, task == RENEWAL);
+        } else {
+            utilisation = plain_utilisation(particle);
+        }
+        // Positive floats are in the order of their bits.
+        if utilisation >= 1.0 && !(COHESIVE && materials[particle].confined != 0u) {
+            atomicMax(&counters[slot].utilisation, bitcast<u32>(utilisation));
+        }
+    } else if COHESIVE && task == LASTING {
+        if onsets[particle].utilisation == 1.0 {
+            onsets[particle].utilisation = CRACKED;
+            atomicStore(&counters[slot].cracked, 1u);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! This module lists the kernels of the two solvers: their files, their buffers, and how many workgroups they take.
+
+macro_rules! shaders {
+    ($($name:literal),*) => {
+        &[$(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*]
+    };
+}
+
+/// The buffers that kernels bind, by their names in the shaders.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Resource {
+    Model,
+    Stencil,
+    Schedules,
+    Tick,
+    Weights,
+    StrainFits,
+    InverseMasses,
+    Probes,
+    Terms,
+    States,
+    Velocities,
+    Forces,
+    Particles,
+    Materials,
+    Onsets,
+    Histories,
+    Sums,
+    Counters,
+    Entries,
+    CoarseInverse,
+    Disturbances,
+    Vectors,
+    Tests,
+    Plans,
+    Solvers,
+}
+
+/// Every kernel binds these first.
+pub const UNIFORMS: [Resource; 4] = [Resource::Model, Resource::Stencil, Resource::Schedules, Resource::Tick];
+
+/// The workgroups that a kernel takes for one sample.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Groups {
+    One,
+    Tiles,
+    /// Tiles, and only when a sample's onsets are due.
+    TilesWhenDue,
+    Cells,
+    /// One for the probes, and then those for the cells.
+    ProbesAndCells,
+    /// A segment of lanes for each hat.
+    Hats,
+    /// A segment of lanes for each row of the coarse inverse.
+    Rows,
+}
+
+pub struct Kernel {
+    /// Its entry point.
+    pub name: &'static str,
+    pub groups: Groups,
+    /// The texts of its files, without those that all kernels share.
+    files: &'static [&'static str],
+    /// The storage buffers that it reads, and those that it also writes, in the order of their bindings.
+    reads: &'static [Resource],
+    writes: &'static [Resource],
+}
+
+use Resource::*;
+
+const BOND_FORCE: Kernel = Kernel {
+    name: "bond_force",
+    groups: Groups::Tiles,
+    files: shaders!["law", "bond_force"],
+    reads: &[Weights, States, Materials, Onsets],
+    writes: &[Particles, Histories, Forces, Counters],
+};
+
+const RENEW_ONSETS: Kernel = Kernel {
+    name: "renew_onsets",
+    groups: Groups::TilesWhenDue,
+    files: shaders!["law", "renew_onsets"],
+    reads: &[Weights, StrainFits, States, Materials],
+    writes: &[Onsets, Particles, Counters],
+};
+
+/// The kernels of an explicit step, in their order. Only the cohesive law needs the last.
+pub const EXPLICIT_STEP: [Kernel; 3] = [
+    BOND_FORCE,
+    Kernel {
+        name: "integrate",
+        groups: Groups::ProbesAndCells,
+        files: shaders!["loads", "integrate"],
+        reads: &[InverseMasses, Probes, Terms, Forces],
+        writes: &[States, Velocities, Sums, Counters],
+    },
+    RENEW_ONSETS,
+];
+
+const RESTRICT_RESIDUAL: Kernel = Kernel {
+    name: "restrict_residual",
+    groups: Groups::Hats,
+    files: shaders!["statics/common", "statics/segments", "statics/coarse"],
+    reads: &[Entries, CoarseInverse, Forces],
+    writes: &[Sums],
+};
+
+/// The kernels of one round of the static solver, in their order.
+pub const STATIC_ROUND: [Kernel; 8] = [
+    Kernel {
+        name: "combine",
+        groups: Groups::ProbesAndCells,
+        files: shaders!["statics/common", "statics/combine"],
+        reads: &[Plans, Entries, Disturbances, Probes, Terms],
+        writes: &[States, Vectors],
+    },
+    BOND_FORCE,
+    Kernel {
+        name: "survey",
+        groups: Groups::Tiles,
+        files: shaders!["law", "renew_onsets", "statics/survey"],
+        ..RENEW_ONSETS
+    },
+    Kernel {
+        name: "balance",
+        groups: Groups::One,
+        files: shaders!["statics/common", "statics/segments", "statics/balance"],
+        reads: &[Plans, Entries, Probes, Terms, States],
+        writes: &[Forces, Sums],
+    },
+    RESTRICT_RESIDUAL,
+    Kernel { name: "solve_coarse", groups: Groups::Rows, ..RESTRICT_RESIDUAL },
+    Kernel {
+        name: "precondition",
+        groups: Groups::Cells,
+        files: shaders!["statics/common", "statics/products", "statics/precondition"],
+        reads: &[Plans, Entries, Probes, Terms, States, Forces],
+        writes: &[Vectors, Sums],
+    },
+    Kernel {
+        name: "decide",
+        groups: Groups::One,
+        files: shaders![
+            "statics/common",
+            "statics/products",
+            "statics/minimiser",
+            "statics/search",
+            "statics/stepping",
+            "statics/decide"
+        ],
+        reads: &[Tests],
+        writes: &[Schedules, Plans, Solvers, Sums, Counters],
+    },
+];
+
+impl Kernel {
+    /// Its buffers and how it binds them, each with the number of its binding.
+    pub fn bindings(&self) -> impl Iterator<Item = (u32, (Resource, wgpu::BufferBindingType))> {
+        let storage = |read_only| move |&resource| (resource, wgpu::BufferBindingType::Storage { read_only });
+        let uniforms = UNIFORMS.into_iter().map(|resource| (resource, wgpu::BufferBindingType::Uniform));
+        let all = uniforms.chain(self.reads.iter().map(storage(true))).chain(self.writes.iter().map(storage(false)));
+        // A buffer that the kernel writes cannot be one of its uniforms too.
+        (0..).zip(all).filter(|(_, (resource, kind))| {
+            *kind != wgpu::BufferBindingType::Uniform || !self.writes.contains(resource)
+        })
+    }
+
+    pub fn source(&self, dimension: usize) -> String {
+        let shared: &[&str] = if dimension == 3 { shaders!["solid", "shared"] } else { shaders!["plane", "shared"] };
+        shared.iter().chain(self.files).copied().collect()
+    }
+}
