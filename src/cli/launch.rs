@@ -38,7 +38,10 @@ impl Solver {
 /// The number of ranks to join. A command that uses none runs alone, whatever started it: every process within a Slurm
 /// step inherits the step's count of tasks.
 fn ranks() -> usize {
-    if !matches!(Arguments::parse().command, Command::Run(_) | Command::Rates(_) | Command::Sweep(_)) {
+    if !matches!(
+        Arguments::parse().command,
+        Command::Run(_) | Command::Rates(_) | Command::Sweep(_) | Command::Tail(_) | Command::Fit(_)
+    ) {
         return 1;
     }
     RANK_COUNTS.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(1)

@@ -136,6 +136,7 @@ pub fn simulate(arguments: &Simulate) -> Result<Answer> {
     let values = problem.quantities(&replay.history);
     let verdict = failure_mode(model, &replay.history, problem.config.spec.loading.duration.is_some());
     let said = warnings.len();
+    warnings.extend(report::measured_range_warning(&problem.config, &[&replay.history]));
     warnings.extend(engine.0.notes());
     warnings.extend((replay.retries > 0).then(|| match input.1.load_steps {
         Some(_) => format!("the static solver did not converge, and the sample was redone {} times", replay.retries),

@@ -33,6 +33,7 @@ fn answer(summary: &Summary, folder: &Path) -> Answer {
 fn study(job: &Job, mut problem: Problem, method: Method, launch: &Launch) -> Result<Answer> {
     let folder = job.output.folder(&job.source, "");
     Study::settings(method, &problem)?;
+    problem.speed_hint().into_iter().for_each(say);
     Ok(answer(&complete(&mut problem, method, false, &*launch.executor(&job.solver)?, &folder)?, &folder))
 }
 

@@ -18,7 +18,7 @@ mod traction;
 pub use bond_system::Family;
 pub use model::Model;
 pub use modes::Response;
-pub use sample::{FailureMode, History, Record, Sample, Simulation, Status};
+pub use sample::{FailureMode, History, Record, Sample, Simulation, Status, VIBRATION_SHARE};
 pub use schedule::{Drive, End, LoadSteps, Schedule};
 pub use snapshot::{Energies, Fields, Snapshot, Softened};
 

@@ -17,6 +17,7 @@ use std::io::Write;
 use std::path::Path;
 
 pub use page::write_report;
+pub use plots::measured_range_warning;
 
 /// Writes a file so that it appears whole or not at all.
 pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {

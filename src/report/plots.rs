@@ -46,7 +46,6 @@ fn measured_curves(config: &Config, simulated: &[Vec<[f64; 2]>]) -> Vec<Vec<[f64
 }
 
 /// Warns of measured curves that the plot of these simulations cannot show.
-#[allow(dead_code, reason = "the commands that list a result's warnings are to call this")]
 pub fn measured_range_warning(config: &Config, histories: &[&History]) -> Option<String> {
     let simulated: Vec<_> = histories.iter().map(|history| simulated_curve(config, history)).collect();
     let shown = measured_curves(config, &simulated);

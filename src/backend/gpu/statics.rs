@@ -3,29 +3,16 @@
 use super::device::Fault;
 use super::layout::{self, DISTURBANCE_COUNT, Entry, OUTSIDE, UNLOADED, vector_stride};
 use crate::faults;
+use crate::mechanics::VIBRATION_SHARE;
 use crate::mechanics::statics::Preconditioner;
+use crate::mechanics::statics::minimiser::{GROWTH, LINE_SEARCH_TRIALS, SLOPE_SHARE};
+use crate::mechanics::statics::stepping::{
+    BEND, DISTURBANCE, EVEN_CAUTION, EVEN_DISTURBANCE, HIDDEN_PEAK, JUMP, MOST_ITERATIONS, PRELOAD_STEPS, ROUNDING,
+    SHORTENING, SURVEY_INTERVAL, TOLERANCE, is_even,
+};
 use crate::mechanics::{End, Model, Sample};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
-
-// These are the constants of `mechanics::statics`, which says what they mean.
-const TOLERANCE: f64 = 3e-4;
-const BEND: f64 = 0.01;
-const DISTURBANCE: f64 = 3e-3;
-const EVEN_DISTURBANCE: f64 = 10.0;
-const EVEN_CAUTION: f64 = 6.0;
-const EVEN_RANGE: f64 = 1.1;
-const VIBRATION_SHARE: f64 = 0.1;
-const JUMP: f64 = 0.05;
-const HIDDEN_PEAK: f64 = 0.003;
-const SHORTENING: f64 = 2.5;
-const PRELOAD_STEPS: u32 = 4;
-const SURVEY_INTERVAL: u32 = 12;
-const MOST_ITERATIONS: u32 = 20_000;
-const ROUNDING: f64 = 3e-8;
-const SLOPE_SHARE: f64 = 0.8;
-const GROWTH: f64 = 4.0;
-const LINE_SEARCH_TRIALS: u32 = 12;
 
 /// The coarse solve is a dense product. Beyond this many unknowns it would cost far more than the sweep.
 const MOST_COARSE_UNKNOWNS: usize = 6000;
@@ -142,15 +129,6 @@ fn disturbances(model: &Model, preconditioner: &Preconditioner) -> Vec<f32> {
         }
     }
     motions
-}
-
-/// Whether the field changes every particle's material by much the same factor.
-fn is_even(model: &Model, sample: &Sample) -> bool {
-    let law = &model.constants.law;
-    let of_body = sample.properties[..model.body.particles()].iter().enumerate();
-    let breakable = of_body.filter(|(_, own)| !own.is_unbreakable());
-    let ratios = breakable.map(|(particle, own)| law.onset(own) / law.onset(&model.material(particle).mean));
-    ratios.clone().fold(0.0, f64::max) < EVEN_RANGE * ratios.fold(f64::INFINITY, f64::min)
 }
 
 /// The settings of a static sample. One that only time could end does not converge, and is then redone explicitly.

@@ -10,10 +10,10 @@ use super::loads::StaticLoads;
 /// The pairs that are kept. They last from one load step to the next.
 const PAIRS: usize = 5;
 /// A step is taken if the energy's slope along it has fallen to within this share of the slope at its start.
-const SLOPE_SHARE: f64 = 0.8;
+pub const SLOPE_SHARE: f64 = 0.8;
 /// A step that is too short grows by at most this factor at a time.
-const GROWTH: f64 = 4.0;
-const LINE_SEARCH_TRIALS: usize = 12;
+pub const GROWTH: f64 = 4.0;
+pub const LINE_SEARCH_TRIALS: u32 = 12;
 
 /// One step s, and the preconditioned change of the gradient over it, My.
 struct Pair<V> {
@@ -140,7 +140,7 @@ impl<'a, B: Sweeper> Minimiser<'a, B> {
                 None => GROWTH * length,
             };
         };
-        self.sweeps += trials as u64;
+        self.sweeps += u64::from(trials);
         self.spare.push(start);
         (length, products)
     }

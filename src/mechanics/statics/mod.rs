@@ -6,9 +6,9 @@
 
 mod hats;
 mod loads;
-mod minimiser;
+pub mod minimiser;
 mod preconditioner;
-mod stepping;
+pub mod stepping;
 
 pub use hats::Hats;
 pub use preconditioner::Preconditioner;

@@ -10,33 +10,33 @@ use crate::{faults, interrupt};
 use rand::{RngExt, SeedableRng};
 
 /// An equilibrium is found once r.Mr is below the square of this times the load times the displacement.
-const TOLERANCE: f64 = 3e-4;
+pub const TOLERANCE: f64 = 3e-4;
 /// A step that may hold the peak is redone, `SHORTENING` times shorter, if its load falls short of the predicted one by
-/// more than this share. One that still gains half of the predicted rise may fall short by four times as much.
-const BEND: f64 = 0.01;
-const SHORTENING: f64 = 2.5;
+/// more than this share. One that still gains half of the predicted rise may fall short by twice as much.
+pub const BEND: f64 = 0.01;
+pub const SHORTENING: f64 = 2.5;
 /// No step is redone once it is below this share of the usual one.
 const SHORTEST_STEP: f64 = 1e-4;
 /// A step may hold the peak if its predicted load exceeds the peak so far by this share.
-const HIDDEN_PEAK: f64 = 0.003;
+pub const HIDDEN_PEAK: f64 = 0.003;
 /// A step whose load falls short by this share has jumped over a snap-back.
-const JUMP: f64 = 0.05;
+pub const JUMP: f64 = 0.05;
 /// The size of the random motion that tests a branch's stability, as a share of the displacements' energy norm.
-const DISTURBANCE: f64 = 3e-3;
+pub const DISTURBANCE: f64 = 3e-3;
 /// In an even material cracks can grow side by side on a branch that is only just unstable. Its test takes a motion
 /// that is this many times larger, and a tolerance that is this many times tighter.
-const EVEN_DISTURBANCE: f64 = 10.0;
-const EVEN_CAUTION: f64 = 6.0;
+pub const EVEN_DISTURBANCE: f64 = 10.0;
+pub const EVEN_CAUTION: f64 = 6.0;
 /// A material is even if its strongest place is less than this many times as strong as its weakest.
 const EVEN_RANGE: f64 = 1.1;
 /// The constant loads are applied in this many steps.
-const PRELOAD_STEPS: u32 = 4;
+pub const PRELOAD_STEPS: u32 = 4;
 /// The search for bonds that may soften is repeated after this many iterations, so that a running crack is followed.
-const SURVEY_INTERVAL: u32 = 12;
+pub const SURVEY_INTERVAL: u32 = 12;
 /// A load step that needs more iterations than this has not converged.
-const MOST_ITERATIONS: u32 = 20_000;
+pub const MOST_ITERATIONS: u32 = 20_000;
 /// The rounding error of a displacement in f32, as a share of it.
-const ROUNDING: f64 = 3e-8;
+pub const ROUNDING: f64 = 3e-8;
 
 /// How the search for one equilibrium ended.
 enum Search {
@@ -75,7 +75,7 @@ pub struct StaticSimulation<'a, B: Sweeper> {
 }
 
 /// Whether the field changes every particle's material by much the same factor.
-fn is_even(model: &Model, sample: &Sample) -> bool {
+pub fn is_even(model: &Model, sample: &Sample) -> bool {
     let breakable =
         sample.properties.iter().enumerate().take(model.body.particles()).filter(|own| !own.1.is_unbreakable());
     let law = &model.constants.law;
@@ -279,7 +279,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             // The curve bends downwards, so a peak within the step would lie below the line that predicts it.
             let may_hold_peak =
                 predicted - peak > HIDDEN_PEAK / self.settings.refinement * scale && step > SHORTEST_STEP * longest;
-            let lowest = predicted - (bend * scale).max(0.5 * (predicted - self.last.load).min(4.0 * bend * scale));
+            let lowest = predicted - (bend * scale).max((0.5 * (predicted - self.last.load)).min(2.0 * bend * scale));
             let lowest = if may_hold_peak { lowest } else { f64::NEG_INFINITY };
             self.predict(step);
             let survey = self.minimiser.sweeper.survey(&self.minimiser.displacements, true);
