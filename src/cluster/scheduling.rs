@@ -5,8 +5,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-/// Cuts a list of jobs, given by their levels, into batches of one level. They shrink towards the end, so that the ranks
-/// finish together. `width` gives the samples of a level that keep one rank busy.
+/// Cuts a list of jobs, given by their levels, into batches of one level. They shrink towards the end, so that the
+/// ranks finish together. `width` gives the samples of a level that keep one rank busy.
 pub fn batches(levels: &[usize], ranks: usize, width: impl Fn(usize) -> usize) -> Vec<Range<usize>> {
     let mut batches = Vec::new();
     let mut start = 0;

@@ -101,7 +101,8 @@ impl Assessment {
         Self { levels }
     }
 
-    /// The assessment of corrections that were estimated elsewhere, each given with its standard error, from level 1 on.
+    /// The assessment of corrections that were estimated elsewhere, each given with its standard error, from level 1
+    /// on.
     pub fn of_corrections(corrections: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let level = |(mean_y, error): (f64, f64)| Level {
             samples: 1,

@@ -41,7 +41,8 @@ fn findings(problem: &Problem, summary: &TailSummary) -> Result<Vec<[String; 2]>
     let failing = &summary.failing_samples;
     let (property, (unit, factor), mean) = problem.level(0)?.model.materials[0].field_property();
     let leans_on = format!(
-        "the marginal's tail, which tests rarely fix. The failing samples crack where the {} is about {} {unit}, and {} \
+        "the marginal's tail, which tests rarely fix. The failing samples crack where the {} is about {} \
+         {unit}, and {} \
          of the material is that weak",
         property.to_lowercase(),
         figures(failing.factor * mean / factor, 3),

@@ -216,7 +216,8 @@ impl TailStudy<'_> {
         if tail.beyond_range {
             let load = FORCE.show(tail.terms.iter().map(|term| term.load).sum(), 4);
             warnings.push(format!(
-                "this load lies beyond the probabilities that are estimated, which end at about {load}. The value given \
+                "this load lies beyond the probabilities that are estimated, which end at about {load}. The \
+                 value given \
                  is only a bound"
             ));
         }

@@ -4,7 +4,7 @@ use crate::support::*;
 use libtest_mimic::Trial;
 use serde_json::{Value, json};
 
-const TINY: &str = "configs/quickstart.json --set loading.speed=60mm/s --set estimator.min_level=0 \
+const TINY: &str = "configs/released_quickstart.json --set loading.speed=60mm/s --set estimator.min_level=0 \
     --set estimator.max_level=0 --set estimator.sampling_tolerance=50% --set estimator.warmup_samples=6 \
     --set estimator.speed_check_samples=0";
 
@@ -40,7 +40,7 @@ fn blows_up(backend: &str) {
     assert_eq!((&redone["redone_simulations"], &redone["levels"][0]["samples"]), (&6.into(), &6.into()));
     let message =
         fails(&mut with_faults(&sandbox, "unstable_tries=9", &format!("{line} --out failed")), 1, "of level 0 blew up");
-    assert!(message.contains("perimc simulate configs/quickstart.json"), "{message}");
+    assert!(message.contains("perimc simulate configs/released_quickstart.json"), "{message}");
 }
 
 fn a_sample_that_blows_up_is_redone_or_named() {

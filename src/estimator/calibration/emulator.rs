@@ -1,8 +1,8 @@
 //! An emulator gives the mean and the scatter of a specimen's log load at any point, without simulating.
 //!
-//! It is a quadratic through a few points, at each of which the same few samples run on the coarse levels. Common random
-//! numbers make it smooth, and leave it with an error that is much the same everywhere. One larger multilevel run, the
-//! anchor, takes that error out and brings in the finer levels.
+//! It is a quadratic through a few points, at each of which the same few samples run on the coarse levels. Common
+//! random numbers make it smooth, and leave it with an error that is much the same everywhere. One larger multilevel
+//! run, the anchor, takes that error out and brings in the finer levels.
 
 use super::{Model, Simulation, Specimen, central};
 use crate::error::{Error, Result};

@@ -2,8 +2,8 @@
 
 use super::*;
 
-/// The load is f / sqrt(1 + D f^2 / G) for a specimen's size D, with a log-normal scatter of 8 %. Coarser levels are too
-/// strong, and blurred. f runs from 1 to 3, and G from 1 to 10.
+/// The load is f / sqrt(1 + D f^2 / G) for a specimen's size D, with a log-normal scatter of 8 %. Coarser levels are
+/// too strong, and blurred. f runs from 1 to 3, and G from 1 to 10.
 struct SizeEffect(u64);
 
 const SIZES: [f64; 3] = [0.1, 10.0, 1.0];

@@ -23,7 +23,8 @@ pub struct Proposal {
     /// A centre to a column.
     centres: DMatrix<f32>,
     squares: Vec<f32>,
-    /// The variance of one draw's estimate of the probability, over its square, as the pilot's failing samples foretell.
+    /// The variance of one draw's estimate of the probability, over its square, as the pilot's failing samples
+    /// foretell.
     pub relative_variance: f64,
 }
 

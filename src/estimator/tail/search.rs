@@ -90,8 +90,8 @@ impl Search {
             reruns: Vec::new(),
             counts: Vec::new(),
         };
-        // Each stage adds THINNING - 1 to the relative variance, and its correlated chains about treble that. Importance
-        // sampling must promise twice the efficiency, since it is the less robust.
+        // Each stage adds THINNING - 1 to the relative variance, and its correlated chains about treble that.
+        // Importance sampling must promise twice the efficiency, since it is the less robust.
         let worthwhile = 1.5 * (THINNING - 1) as f64 * search.stages().powi(2);
         if search.stages() >= 2.0 {
             model.note(&format!("looking for the samples that fail with a probability of {aim:.2e}"));

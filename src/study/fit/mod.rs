@@ -138,7 +138,8 @@ impl FitStudy<'_> {
         (self.source)(specimen, &overrides).map_err(|error| error.within(self.place(point)))
     }
 
-    /// Refuses what can be refused before any work. Gives what the calibration needs of a specimen, and its pinned keys.
+    /// Refuses what can be refused before any work. Gives what the calibration needs of a specimen, and its pinned
+    /// keys.
     fn prepare(&self, index: usize) -> Result<(Specimen, Overrides)> {
         let corner = |share: f64| self.problem(index, &vec![share; self.parameters.len()], &Overrides::new());
         let lowest = corner(0.0)?;
@@ -253,7 +254,8 @@ fn specimen_warnings(problem: &Problem, specimen: &Specimen, prediction: &Predic
     }
     if prediction.excess_scatter {
         warnings.push(format!(
-            "the tests scatter more than the model's {} %, so the intervals are too narrow. Fit the field's scatter too",
+            "the tests scatter more than the model's {} %, so the intervals are too narrow. Fit the field's \
+             scatter too",
             percent(prediction.scatter)
         ));
     }
@@ -285,7 +287,8 @@ impl FittedParameter {
         let name = &self.name;
         let unfixed = (!self.determined).then(|| {
             format!(
-                "the tests cannot fix {name}: its interval fills most of its range. Add tests of another size or notch, \
+                "the tests cannot fix {name}: its interval fills most of its range. Add tests of another size \
+                 or notch, \
                  or fit fewer keys"
             )
         });

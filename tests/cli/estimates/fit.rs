@@ -14,7 +14,8 @@ pub fn trials() -> Vec<libtest_mimic::Trial> {
 
 const STRENGTH: &str = "--parameter material.tensile_strength=2MPa..6MPa";
 /// The smallest fit.
-pub const QUICK: &str = "fit cases/small_beam.json --set estimator.warmup_samples=5 --set measured.peak_loads=[2500,2700] \
+pub const QUICK: &str = "fit cases/small_beam.json --set estimator.warmup_samples=5 --set \
+    measured.peak_loads=[2500,2700] \
     --parameter material.tensile_strength=2MPa..6MPa";
 
 fn a_fit_finds_the_material_that_made_its_tests() {
