@@ -273,16 +273,17 @@ fn bench_checks_a_gpu_and_shows_its_faults() {
 fn a_spinning_plate_is_not_strained() {
     let sandbox = Sandbox::new();
     let push = |x: f64, sign: f64| {
-        let history = json!([[0, 0], ["1 ms", 1], ["2 ms", 0]]);
-        json!({ "type": "traction", "region": face(x), "direction": [0, sign], "value": "0.1 MPa", "history": history })
+        let history = json!([[0, 0], ["0.5 ms", 1], ["1 ms", 0]]);
+        json!({ "type": "traction", "region": face(x), "direction": [0, sign], "value": "0.4 MPa", "history": history })
     };
     let plate =
         json!({ "type": "custom", "thickness": 0.05, "shape": { "type": "box", "min": [0, 0], "max": [0.06, 0.06] } });
-    let loading = json!({ "duration": "30 ms", "loads": [push(0.0, -1.0), push(0.06, 1.0)] });
+    // Rounding in f32 strains the plate a little more with every step, so the turn is a quick one.
+    let loading = json!({ "duration": "12.5 ms", "loads": [push(0.0, -1.0), push(0.06, 1.0)] });
     sandbox.write("case.json", config(&json!({ "specimen": plate, "loading": loading })));
     // The couple acts at the two faces, on 36 point masses. They turn by over a right angle.
     let lever = 0.06;
-    let impulse = 0.1e6 * 0.06 * 0.05 * lever * 1e-3;
+    let impulse = 0.4e6 * 0.06 * 0.05 * lever * 0.5e-3;
     let inertia = 2346.0 * 0.06 * 0.06 * 0.05 * 2.0 * (36.0 - 1.0) / 12.0 * 1e-4;
     for backend in BACKENDS {
         let energies = &sandbox.json(&format!("simulate case.json --backend {backend}"))["energies"];

@@ -65,8 +65,10 @@ pub fn particles(checked: &Value) -> u64 {
     checked["levels"][0]["particles"].as_u64().unwrap()
 }
 
+/// All warnings but the one on the default law's strength, which has nothing to do with files.
 pub fn warnings(result: &Value) -> String {
-    result["warnings"].as_array().unwrap().iter().filter_map(Value::as_str).collect::<Vec<_>>().join("\n")
+    let all = result["warnings"].as_array().unwrap().iter().filter_map(Value::as_str);
+    all.filter(|warning| !warning.contains("this law has a tensile strength")).collect::<Vec<_>>().join("\n")
 }
 
 fn each_mesh_gives_its_particles_and_names_what_it_leaves_out() {
