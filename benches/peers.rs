@@ -1,7 +1,9 @@
 //! `cargo bench` measures bond updates a second on each back end, beside one rank of LAMMPS, in interleaved rounds. It
 //! then times the static solver beside the explicit one.
 //!
-//! It needs `lmp` (Debian: `lammps`). Words after `--` keep only the cases whose names hold one of them.
+//! It needs `lmp` (Debian: `lammps`). Words after `--` keep only the cases whose names hold one of them. There too,
+//! `--explicit-seeds=N` runs the explicit solver's studies for fewer seeds, as all of them take two hours, and
+//! `--threads=N` runs both solvers on other than two threads.
 
 use serde_json::Value;
 use std::process::Command;
@@ -22,9 +24,12 @@ const CASES: [(&str, &str); 10] = [
     ("3D", "configs/beam_3d.json --backend cpu --threads 1 --level 1 --samples 1"),
 ];
 
+const RANDOM_SAMPLE: &str = "simulate configs/paper_notched.json --set field.generator=circulant --level 4 --sample 0";
+
 /// A name, a command that is timed whole under each solver, and how many seeds it takes.
-const RACES: [(&str, &str, u64); 4] = [
-    ("solvers: one level-4 sample", "simulate configs/paper_notched.json --level 4", 1),
+const RACES: [(&str, &str, u64); 5] = [
+    ("solvers: one uniform level-4 sample", "simulate configs/paper_notched.json --level 4", 1),
+    ("solvers: one random level-4 sample", RANDOM_SAMPLE, 1),
     ("solvers: the 3D beam on level 2", "simulate configs/paper_notched.json --set model.analysis=3d --level 2", 1),
     ("solvers: the notched study", "run configs/paper_notched.json --set estimator.sampling_tolerance=10N", 3),
     ("solvers: the unnotched study", "run configs/paper_unnotched.json --set estimator.sampling_tolerance=50N", 3),
@@ -49,24 +54,43 @@ fn lammps() -> Result<f64, String> {
 
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
 }
 
-/// The seconds that a command takes under the explicit solver and under the static one.
-fn race(command: &str, seed: u64) -> Result<[f64; 2], Box<dyn std::error::Error>> {
-    let mut seconds = [0.0; 2];
-    for (seconds, solver) in seconds.iter_mut().zip(["explicit", "static"]) {
-        let folder = tempfile::tempdir()?;
-        let frames = if command.starts_with("simulate") { " --frames 0" } else { "" };
-        let flags = format!("--backend cpu --threads 2 --set loading.solver={solver} --seed {seed}{frames}");
-        let started = std::time::Instant::now();
-        output(env!("CARGO_BIN_EXE_perimc"), &format!("{command} {flags} --out {}", folder.path().display()))?;
-        *seconds = started.elapsed().as_secs_f64();
-    }
-    Ok(seconds)
+/// The processor seconds of all commands that have ended, where the system tells them as Linux does.
+fn processor_seconds() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/stat").ok()?;
+    let hundredths = status.rsplit_once(") ")?.1.split(' ').skip(13).take(2).map(|field| field.parse::<f64>().ok());
+    Some(hundredths.sum::<Option<f64>>()? / 100.0)
+}
+
+/// A command's seconds on the clock and on the processor.
+fn race(command: &str, solver: &str, seed: u64, threads: u64) -> Result<[f64; 2], Box<dyn std::error::Error>> {
+    let folder = tempfile::tempdir()?;
+    let frames = if command.starts_with("simulate") { " --frames 0" } else { "" };
+    let flags = format!("--json --backend cpu --threads {threads} --set loading.solver={solver} --seed {seed}{frames}");
+    let (started, used) = (std::time::Instant::now(), processor_seconds());
+    let result = output(env!("CARGO_BIN_EXE_perimc"), &format!("{command} {flags} --out {}", folder.path().display()))?;
+    let processor = processor_seconds().zip(used).map_or(f64::NAN, |(now, before)| now - before);
+    let updates =
+        serde_json::from_str::<Value>(&result)?["bond_updates"].as_f64().ok_or("no bond updates are given")?;
+    let measured = [started.elapsed().as_secs_f64(), processor];
+    eprintln!(
+        "{command}, {solver}, seed {seed}: {:.1} s, {processor:.1} s of processor time, {updates:.2e} bond updates",
+        measured[0]
+    );
+    Ok(measured)
+}
+
+/// The number that an option such as `--threads=1` gives.
+fn option(name: &str) -> Result<Option<u64>, String> {
+    let value = std::env::args().find_map(|word| Some(word.strip_prefix(name)?.to_owned()));
+    let number = |value: String| value.strip_prefix('=').and_then(|number| number.parse().ok());
+    value.map(|value| number(value).ok_or(format!("{name} needs a whole number, as in {name}=1"))).transpose()
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let (explicit_seeds, threads) = (option("--explicit-seeds")?, option("--threads")?.unwrap_or(2));
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
     let wanted = |(name, arguments): &&(&str, &str)| {
         words.is_empty() || words.iter().any(|word| name.contains(word) || arguments.contains(word))
@@ -81,11 +105,21 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                 serde_json::from_str(&output(env!("CARGO_BIN_EXE_perimc"), &format!("bench --json {arguments}"))?)?;
             for row in result["rows"].as_array().into_iter().flatten() {
                 let text = |key: &str| row[key].as_str().unwrap_or_default();
-                let case = format!("{name}: {} ({}), {} threads", text("backend"), text("hardware"), row["threads"]);
-                let pair = [row["bond_updates_per_second"].as_f64().ok_or("a row has no rate")?, peer];
-                match rates.iter_mut().find(|known| known.0 == case) {
-                    Some(known) => known.1.push(pair),
-                    None => rates.push((case, vec![pair])),
+                let case = format!(
+                    "{name}: {} ({}), {}, {} threads",
+                    text("backend"),
+                    text("hardware"),
+                    text("solver"),
+                    row["threads"]
+                );
+                let whole = row["bond_updates_per_second"].as_f64().ok_or("a row has no rate")?;
+                let alone =
+                    row["sweep_updates_per_second"].as_f64().map(|rate| (format!("{case}, the sweep alone"), rate));
+                for (case, rate) in [(case, whole)].into_iter().chain(alone) {
+                    match rates.iter_mut().find(|known| known.0 == case) {
+                        Some(known) => known.1.push([rate, peer]),
+                        None => rates.push((case, vec![[rate, peer]])),
+                    }
                 }
             }
         }
@@ -100,11 +134,20 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             of(|pair| pair[0] / pair[1])
         );
     }
-    println!("\n explicit  static   ratio  case (seconds on two threads; medians over the seeds)");
+    println!("\nSeconds on {threads} threads, as medians over the seeds: on the clock, and then on the processor");
+    println!(" explicit  static   ratio  explicit  static   ratio  case");
     for (name, command, seeds) in RACES.into_iter().filter(|race| wanted(&&(race.0, ""))) {
-        let pairs = (1..=seeds).map(|seed| race(command, seed)).collect::<Result<Vec<_>, _>>()?;
-        let of = |value: fn(&[f64; 2]) -> f64| median(pairs.iter().map(value).collect());
-        println!("{:9.1} {:7.1} {:7.1}  {name}", of(|pair| pair[0]), of(|pair| pair[1]), of(|pair| pair[0] / pair[1]));
+        let runs =
+            |solver, seeds| (1..=seeds).map(|seed| race(command, solver, seed, threads)).collect::<Result<Vec<_>, _>>();
+        let explicit = runs("explicit", explicit_seeds.filter(|_| seeds > 1).map_or(seeds, |fewer| fewer.min(seeds)))?;
+        let statics = runs("static", seeds)?;
+        for clock in 0..2 {
+            let seconds = |runs: &[[f64; 2]]| median(runs.iter().map(|run| run[clock]).collect());
+            // The work varies with the seed, so a ratio compares the solvers only on the seeds that both ran.
+            let ratio = median(explicit.iter().zip(&statics).map(|(slow, fast)| slow[clock] / fast[clock]).collect());
+            print!("{:9.1} {:7.1} {ratio:7.1} ", seconds(&explicit), seconds(&statics));
+        }
+        println!(" {name}");
     }
     Ok(())
 }

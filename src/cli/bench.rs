@@ -21,6 +21,8 @@ const PAPER_BEAM: &str = include_str!("../../configs/paper_notched.json");
 /// A back end's peak may differ from the reference's by this share.
 const AGREEMENT: f64 = 0.003;
 const CHECKED_SAMPLES: usize = 2;
+/// The static sweeps alone are timed over at most this many samples.
+const SWEPT_SAMPLES: usize = 10;
 
 #[derive(Serialize)]
 struct Row {
@@ -39,6 +41,8 @@ struct Row {
     peak_difference: f64,
     /// The share of the time that went on fields and on setting explicit samples up.
     setup_share: Option<f64>,
+    /// The bond updates a second of the static sweeps alone, on one thread of the `cpu` back end.
+    sweep_updates_per_second: Option<f64>,
     /// The share of a GPU's steps that swept a sample's bonds before its end.
     live_share: Option<f64>,
     /// The faults that the back end recovered from.
@@ -107,6 +111,7 @@ impl Benchmark<'_> {
             bond_updates_per_second: outcomes.iter().map(|outcome| outcome.bond_updates).sum::<f64>() / seconds,
             peak_difference: peak_difference(&checked, &self.reference),
             setup_share: None,
+            sweep_updates_per_second: None,
             live_share: None,
             faults: backend.notes(),
         };
@@ -122,7 +127,17 @@ impl Benchmark<'_> {
         self.problem.solve_inputs(backend, level, samples, &input, &|_, _| Ok(()))
     }
 
-    fn on_threads(&self, backend: &dyn Backend, threads: usize, slow: bool) -> Result<Row> {
+    fn sweep_rate(&self, cpu: &Cpu, level: usize, samples: usize) -> Result<f64> {
+        let built = self.problem.level(level)?;
+        let input = self.problem.inputs(level, &built, true)?;
+        let sample = |index| Problem::sample(&built.model, &input(&key(level, index)), 0);
+        cpu.sweep_rate(&built.model, &(0..samples.min(SWEPT_SAMPLES)).map(sample).collect::<Vec<_>>())
+    }
+
+    /// With no `cpu`, the back end is the reference.
+    fn on_threads(&self, cpu: Option<&Cpu>, threads: usize) -> Result<Row> {
+        let backend = cpu.map_or(&Reference as &dyn Backend, |cpu| cpu);
+        let slow = cpu.is_none();
         let is_explicit = self.problem.config.spec.solver() == Solver::Explicit;
         let fills = match (slow, is_explicit) {
             (true, _) => 1,
@@ -132,10 +147,13 @@ impl Benchmark<'_> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|cause| Error::Failure(cause.to_string()))?.install(|| {
             let (mut row, _) = self.measure(backend, self.level(slow), fills)?;
-            if !slow && is_explicit && threads == 1 {
+            let Some(cpu) = cpu.filter(|_| threads == 1) else { return Ok(row) };
+            if is_explicit {
                 let started = Instant::now();
                 self.take_one_step(backend, row.level, row.samples)?;
                 row.setup_share = Some(started.elapsed().as_secs_f64() * row.samples_per_second / row.samples as f64);
+            } else {
+                row.sweep_updates_per_second = Some(self.sweep_rate(cpu, row.level, row.samples)?);
             }
             Ok(row)
         })
@@ -193,15 +211,15 @@ pub fn bench(arguments: &Bench, asked_threads: Option<usize>) -> Result<Answer> 
         let problem = Problem::new(config)?;
         let benchmark = Benchmark { reference: solve(&problem, &Reference, 0, CHECKED_SAMPLES)?, problem, arguments };
         if wants(BackendChoice::Reference) {
-            rows.push(benchmark.on_threads(&Reference, asked_threads.unwrap_or(1), true)?);
+            rows.push(benchmark.on_threads(None, asked_threads.unwrap_or(1))?);
         }
         if wants(BackendChoice::Cpu) {
             // With a config of the user's own, only the instruction set that a run would use matters.
             for cpu in Cpu::all().iter().take(if arguments.config.is_some() { 1 } else { usize::MAX }) {
-                rows.push(benchmark.on_threads(cpu, asked_threads.unwrap_or(1), false)?);
+                rows.push(benchmark.on_threads(Some(cpu), asked_threads.unwrap_or(1))?);
             }
             if asked_threads.is_none() && all_threads > 1 {
-                rows.push(benchmark.on_threads(&Cpu::best(), all_threads, false)?);
+                rows.push(benchmark.on_threads(Some(&Cpu::best()), all_threads)?);
             }
         }
         for adapter in &adapters {
@@ -233,6 +251,7 @@ fn markdown(rows: &[Row]) -> String {
         "peak vs reference",
         "set-up",
         "live steps",
+        "sweeps alone",
     ];
     let mut cells = vec![header.map(String::from)];
     let mut notes: Vec<String> = Vec::new();
@@ -249,6 +268,7 @@ fn markdown(rows: &[Row]) -> String {
             format!("{:.3} % {verdict}", 100.0 * row.peak_difference),
             share(row.setup_share),
             share(row.live_share),
+            row.sweep_updates_per_second.map_or("-".into(), |rate| figures(rate / 1e6, 3)),
         ]);
         let driver = row.driver.iter().map(|driver| format!("\nDriver of {}: {driver}\n", row.hardware));
         for note in driver.chain(row.faults.iter().map(|fault| format!("\nFAULT: {fault}\n"))) {
@@ -257,9 +277,9 @@ fn markdown(rows: &[Row]) -> String {
             }
         }
     }
-    let widths: [usize; 10] = std::array::from_fn(|at| cells.iter().map(|row| row[at].len()).fold(0, usize::max));
+    let widths: [usize; 11] = std::array::from_fn(|at| cells.iter().map(|row| row[at].len()).fold(0, usize::max));
     cells.insert(1, widths.map(|width| "-".repeat(width)));
-    let line = |row: &[String; 10]| {
+    let line = |row: &[String; 11]| {
         let padded: Vec<String> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
         format!("| {} |\n", padded.join(" | "))
     };

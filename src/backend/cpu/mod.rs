@@ -45,6 +45,11 @@ impl Cpu {
         all.dedup_by_key(|cpu| cpu.hardware());
         all
     }
+
+    /// Solves static samples one after another, and gives the bond updates a second of their sweeps alone.
+    pub fn sweep_rate(&self, model: &Model, samples: &[Sample]) -> Result<f64> {
+        dispatch!(self.0, simd => sweep_rate(simd, model, samples))
+    }
 }
 
 /// The memory of one sample, were a quarter of its bonds followed one by one.
@@ -58,6 +63,17 @@ fn workers(model: &Model, batch: &dyn Batch) -> usize {
 
 fn run_statically<S: Simd>(layout: &StaticLayout<S>, model: &Model, sample: &Sample, run: Run) -> Result<()> {
     run(&mut StaticSimulation::new(model, sample, CpuSweeper::new(layout, model, sample), NAME)?)
+}
+
+fn sweep_rate<S: Simd>(simd: S, model: &Model, samples: &[Sample]) -> Result<f64> {
+    let (layout, stopwatch) = (StaticLayout::new(simd, model)?, Default::default());
+    let mut sweeps = 0;
+    for sample in samples {
+        let mut sweeper = CpuSweeper::new(&layout, model, sample);
+        sweeper.stopwatch = Some(&stopwatch);
+        sweeps += StaticSimulation::new(model, sample, sweeper, NAME)?.complete()?.sweeps();
+    }
+    Ok(sweeps as f64 * model.body.bonds as f64 / stopwatch.get().as_secs_f64())
 }
 
 fn solve_statically<S: Simd>(simd: S, model: &Model, batch: &dyn Batch) -> Result<()> {

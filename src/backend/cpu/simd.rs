@@ -49,6 +49,48 @@ impl<'a, S: Simd, const N: usize> Planes<'a, S, N> {
     }
 }
 
+/// The steps, in blocks, from a block to the rows that its bonds end in.
+pub struct Rows<const N: usize> {
+    steps: [isize; N],
+    /// One block more than the longest step.
+    reach: usize,
+}
+
+/// The values in those rows around one block. One bounds check covers all loads from them.
+#[derive(Clone, Copy)]
+pub struct Around<'a, S: Simd, const N: usize> {
+    values: &'a [S::f32s],
+    block: usize,
+    steps: &'a [isize; N],
+}
+
+impl<const N: usize> Rows<N> {
+    pub fn new(steps: [isize; N]) -> Self {
+        Self { steps, reach: 1 + steps.iter().map(|step| step.unsigned_abs()).fold(0, usize::max) }
+    }
+
+    #[inline(always)]
+    pub fn around<'a, S: Simd>(&'a self, values: &'a [S::f32s], block: usize) -> Around<'a, S, N> {
+        assert!(block >= self.reach && block.saturating_add(self.reach) < values.len());
+        Around { values, block, steps: &self.steps }
+    }
+}
+
+impl<S: Simd, const N: usize> Around<'_, S, N> {
+    /// The vector that starts one row's step and some lanes further on or, if `sign` is -1, as far back.
+    #[inline(always)]
+    pub fn load(&self, row: usize, lanes: isize, sign: isize) -> S::f32s {
+        const { assert!(size_of::<S::f32s>() == S::f32s::LEN * size_of::<f32>()) };
+        assert!(lanes.unsigned_abs() <= S::f32s::LEN && sign.abs() == 1);
+        // SAFETY: a vector is just its lanes, and any lanes are valid. The read lies within a step and one block of
+        // `block`, and `Rows::around` has asserted that `values` reaches so far on both sides.
+        unsafe {
+            let middle = self.values.as_ptr().add(self.block).offset(sign * self.steps[row]);
+            middle.cast::<f32>().offset(sign * lanes).cast::<S::f32s>().read_unaligned()
+        }
+    }
+}
+
 /// Asks for `values[index]` to be brought into the cache, if there is one.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T], index: usize) {
@@ -89,9 +131,18 @@ pub fn load<S: Simd>(values: &[S::f32s], slot: usize) -> S::f32s {
     unsafe { values.as_ptr().cast::<f32>().add(slot).cast::<S::f32s>().read_unaligned() }
 }
 
+/// Writes a vector into `values` from any slot on.
+#[inline(always)]
+pub fn store<S: Simd>(values: &mut [S::f32s], slot: usize, vector: S::f32s) {
+    const { assert!(size_of::<S::f32s>() == S::f32s::LEN * size_of::<f32>()) };
+    assert!(slot.div_ceil(S::f32s::LEN) < values.len());
+    // SAFETY: as in `load`.
+    unsafe { values.as_mut_ptr().cast::<f32>().add(slot).cast::<S::f32s>().write_unaligned(vector) }
+}
+
 /// The lanes of `first` from `start` on, followed by the first lanes of `second`.
 #[inline(always)]
-pub fn window<S: Simd>(first: S::f32s, second: S::f32s, start: usize) -> S::f32s {
+fn window<S: Simd>(first: S::f32s, second: S::f32s, start: usize) -> S::f32s {
     macro_rules! slides {
         ($($lane:literal)*) => {
             match start {

@@ -61,15 +61,17 @@ impl<'a, B: Sweeper> Minimiser<'a, B> {
         self.spare.pop().unwrap_or_else(|| self.sweeper.zeros())
     }
 
-    /// The residual's products with `first`, and then with the two vectors of each pair.
-    fn products(&self, first: &B::Vector) -> [f64; 1 + 2 * PAIRS] {
+    /// The residual's products with `first`, and then with the two vectors of each pair. Those of the `skipped` oldest
+    /// pairs are left at zero.
+    fn products(&self, first: &B::Vector, skipped: usize) -> [f64; 1 + 2 * PAIRS] {
         let mut others = [first; 1 + 2 * PAIRS];
-        for (places, pair) in others[1..].chunks_mut(2).zip(&self.pairs) {
+        for (places, pair) in others[1..].chunks_mut(2).zip(&self.pairs).skip(skipped) {
             places.copy_from_slice(&[&pair.direction, &pair.response]);
         }
         let mut products = [0.0; 1 + 2 * PAIRS];
-        let count = 1 + 2 * self.pairs.len();
-        self.sweeper.dots(&self.residual, &others[..count], &mut products[..count]);
+        let needed = 2 * skipped..1 + 2 * self.pairs.len();
+        self.sweeper.dots(&self.residual, &others[needed.clone()], &mut products[needed]);
+        products.swap(0, 2 * skipped);
         products
     }
 
@@ -78,7 +80,7 @@ impl<'a, B: Sweeper> Minimiser<'a, B> {
         self.loads.residual(&mut self.sweeper, &mut self.displacements, &mut self.residual);
         self.sweeps += 1;
         self.loads.precondition(&mut self.sweeper, &self.residual, &[], &mut self.preconditioned);
-        let products = self.products(&self.preconditioned);
+        let products = self.products(&self.preconditioned, 0);
         self.misfit = products[0];
         for (pair, products) in self.pairs.iter_mut().zip(products[1..].chunks(2)) {
             pair.with_residual = [pair.length * products[0], products[1]];
@@ -125,7 +127,8 @@ impl<'a, B: Sweeper> Minimiser<'a, B> {
         let products = loop {
             self.sweeper.combine(&mut self.displacements, &[(1.0, &start), (length, direction)]);
             self.loads.residual(&mut self.sweeper, &mut self.displacements, &mut self.residual);
-            let products = self.products(direction);
+            // The oldest pair is about to make room for this step's.
+            let products = self.products(direction, usize::from(self.pairs.len() == PAIRS));
             trials += 1;
             if products[0].abs() <= SLOPE_SHARE * slope || trials == LINE_SEARCH_TRIALS {
                 break products;
@@ -152,7 +155,7 @@ impl<'a, B: Sweeper> Minimiser<'a, B> {
             self.forget();
             slope = self.choose_direction(&mut direction);
         }
-        let (length, products) = self.search_line(&direction, slope);
+        let (length, mut products) = self.search_line(&direction, slope);
 
         let (spare, mut response) = (self.take_spare(), self.take_spare());
         let before = std::mem::replace(&mut self.preconditioned, spare);
@@ -162,6 +165,11 @@ impl<'a, B: Sweeper> Minimiser<'a, B> {
         let mut own = [0.0; 2];
         self.sweeper.dots(&self.residual, &[&self.preconditioned, &response], &mut own);
         let [misfit, with_response] = own;
+        let curvatures = [length * (slope - products[0]), self.misfit - 2.0 * with_response - misfit];
+        let is_convex = curvatures.iter().all(|&curvature| curvature > 0.0);
+        if !is_convex && self.pairs.len() == PAIRS {
+            products = self.products(&direction, 0);
+        }
 
         let mut with_change = Vec::with_capacity(PAIRS + 1);
         for (pair, products) in self.pairs.iter_mut().zip(products[1..].chunks(2)) {
@@ -169,10 +177,9 @@ impl<'a, B: Sweeper> Minimiser<'a, B> {
             with_change.push([0, 1].map(|at| pair.with_residual[at] - now[at]));
             pair.with_residual = now;
         }
-        let curvatures = [length * (slope - products[0]), self.misfit - 2.0 * with_response - misfit];
         with_change.push(curvatures);
         self.misfit = misfit;
-        if curvatures.iter().all(|&curvature| curvature > 0.0) {
+        if is_convex {
             let with_residual = [length * products[0], with_response];
             self.pairs.push(Pair { direction, length, response, with_residual, with_change });
         } else {

@@ -1,9 +1,11 @@
 //! The static solver takes a slow test as a sequence of equilibria, each found by minimising the energy.
 //!
 //! The algorithm is written once, over [`Sweeper`]. `stepping` chooses the load steps, `minimiser` finds each
-//! equilibrium, `loads` applies the boundary conditions, and `hats` and `preconditioner` make the minimiser converge on
-//! fine lattices.
+//! equilibrium, `loads` applies the boundary conditions, and `preconditioner`, with its `hats`, `assembly` and
+//! `factor`, makes the minimiser converge on fine lattices.
 
+mod assembly;
+mod factor;
 mod hats;
 mod loads;
 pub mod minimiser;

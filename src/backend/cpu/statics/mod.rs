@@ -3,6 +3,8 @@
 mod softening;
 mod springs;
 mod transfer;
+mod vectors;
+mod walk;
 
 use super::slots::Slots;
 use super::strain::StrainKernel;
@@ -15,11 +17,11 @@ use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use softening::Softening;
 use springs::Springs;
+use std::cell::Cell;
+use std::time::{Duration, Instant};
 use transfer::Transfer;
+use vectors::{RUN, add_dots, combine};
 
-/// Vector operations go through their operands in runs of this many blocks, which fit the first-level cache. Dot
-/// products are summed in f32 within a run, and in f64 across runs.
-const RUN: usize = 128;
 /// Idle threads share a large sample in parts of this many blocks. The parts are fixed, so no digit depends on the
 /// threads.
 const PART: usize = 24 * RUN;
@@ -85,21 +87,26 @@ pub struct CpuSweeper<'a, S: Simd> {
     layout: &'a StaticLayout<'a, S>,
     softening: Softening<'a, S>,
     onsets: Onsets<'a>,
+    /// If there is one, it adds up the time in the sweeps.
+    pub stopwatch: Option<&'a Cell<Duration>>,
 }
 
 impl<'a, S: Simd> CpuSweeper<'a, S> {
     pub fn new(layout: &'a StaticLayout<'a, S>, model: &'a Model, sample: &'a Sample) -> Self {
         let softening = Softening::new(layout, model, &sample.properties);
-        Self { layout, softening, onsets: Onsets::new(model, &sample.properties) }
+        Self { layout, softening, onsets: Onsets::new(model, &sample.properties), stopwatch: None }
     }
 }
 
 /// Calls a method that is generic in the dimension, with the layout's instruction set.
 macro_rules! vectorized {
-    ($layout:expr, $softening:expr, $method:ident($u:expr)) => {
+    ($layout:expr, $softening:expr, $method:ident($($argument:expr),*)) => {
         $layout.simd.vectorize(
             #[inline(always)]
-            || if $layout.slots.dimension == 2 { $softening.$method::<2>($u) } else { $softening.$method::<3>($u) },
+            || match $layout.slots.dimension {
+                2 => $softening.$method::<2>($($argument),*),
+                _ => $softening.$method::<3>($($argument),*),
+            },
         )
     };
 }
@@ -147,18 +154,16 @@ impl<S: Simd> Sweeper for CpuSweeper<'_, S> {
     }
 
     fn sweep(&mut self, displacements: &Self::Vector, forces: &mut Self::Vector) {
-        let layout = self.layout;
-        vectorized!(layout, self.softening, try_state(displacements));
-        let (blocks, stiffness) = (layout.slots.blocks(), &self.softening.stiffness);
+        let (layout, softening) = (self.layout, &self.softening);
+        let timed = self.stopwatch.map(|stopwatch| (stopwatch, Instant::now()));
         let length = PART / layout.slots.dimension.pow(2);
-        let mut parts: Vec<Vec<&mut [S::f32s]>> = (0..blocks.div_ceil(length)).map(|_| Vec::new()).collect();
-        for plane in forces[layout.inner()].chunks_mut(blocks) {
-            parts.iter_mut().zip(plane.chunks_mut(length)).for_each(|(part, forces)| part.push(forces));
+        in_parts(&mut forces[layout.inner()], layout.slots.blocks(), length, |part, forces| {
+            vectorized!(layout, softening, sweep(displacements, part * length, forces));
+        });
+        vectorized!(layout, softening, add_tracked(displacements, forces));
+        if let Some((stopwatch, started)) = timed {
+            stopwatch.set(stopwatch.get() + started.elapsed());
         }
-        let sweep = |(part, forces): (usize, &mut Vec<_>)| {
-            layout.springs.sweep(&layout.slots, stiffness, displacements, part * length, forces);
-        };
-        if parts.len() == 1 { sweep((0, &mut parts[0])) } else { parts.par_iter_mut().enumerate().for_each(sweep) }
     }
 
     fn precondition(&mut self, forces: &Self::Vector, coarse_offset: &[f64], motion: &mut Self::Vector) {
@@ -193,58 +198,14 @@ impl<S: Simd> Sweeper for CpuSweeper<'_, S> {
     }
 }
 
-/// Sets `sum` to the sum of the terms' blocks from `first` on.
-fn combine<S: Simd>(simd: S, sum: &mut [S::f32s], terms: &[(f64, &Vec<S::f32s>)], first: usize) {
-    simd.vectorize(
-        #[inline(always)]
-        || {
-            for (start, sum) in (first..).step_by(RUN).zip(sum.chunks_mut(RUN)) {
-                // Four terms at a time keep several streams from memory busy.
-                for (pass, terms) in terms.chunks(4).enumerate() {
-                    let mut factors = [S::f32s::splat(simd, 0.0); 4];
-                    let mut runs = [&terms[0].1[start..start + sum.len()]; 4];
-                    for (at, &(factor, vector)) in terms.iter().enumerate() {
-                        factors[at] = S::f32s::splat(simd, factor as f32);
-                        runs[at] = &vector[start..start + sum.len()];
-                    }
-                    for ((((sum, &a), &b), &c), &d) in
-                        sum.iter_mut().zip(runs[0]).zip(runs[1]).zip(runs[2]).zip(runs[3])
-                    {
-                        let part = d.mul_add(factors[3], c.mul_add(factors[2], b.mul_add(factors[1], a * factors[0])));
-                        *sum = if pass == 0 { part } else { *sum + part };
-                    }
-                }
-            }
-        },
-    );
-}
-
-/// Adds to each product that of `vector` with the blocks of one of `others` from `first` on.
-fn add_dots<S: Simd>(simd: S, vector: &[S::f32s], others: &[&Vec<S::f32s>], first: usize, products: &mut [f64]) {
-    simd.vectorize(
-        #[inline(always)]
-        || {
-            for (start, run) in (first..).step_by(RUN).zip(vector.chunks(RUN)) {
-                // Four sums at a time hide the latency of an addition.
-                for (others, products) in others.chunks(4).zip(products.chunks_mut(4)) {
-                    let mut runs = [run; 4];
-                    for (own, other) in runs.iter_mut().zip(others) {
-                        *own = &other[start..start + run.len()];
-                    }
-                    let mut sums = [S::f32s::splat(simd, 0.0); 4];
-                    for ((((&own, &a), &b), &c), &d) in run.iter().zip(runs[0]).zip(runs[1]).zip(runs[2]).zip(runs[3]) {
-                        sums = [
-                            own.mul_add(a, sums[0]),
-                            own.mul_add(b, sums[1]),
-                            own.mul_add(c, sums[2]),
-                            own.mul_add(d, sums[3]),
-                        ];
-                    }
-                    for (product, sum) in products.iter_mut().zip(sums) {
-                        *product += f64::from(sum.reduce_sum());
-                    }
-                }
-            }
-        },
-    );
+/// Cuts planes of `blocks` blocks into parts of `length`, and calls `work` with each part's number and its planes.
+fn in_parts<T: Send>(planes: &mut [T], blocks: usize, length: usize, work: impl Fn(usize, &mut [&mut [T]; 3]) + Sync) {
+    let mut parts: Vec<[&mut [T]; 3]> = (0..blocks.div_ceil(length)).map(|_| Default::default()).collect();
+    for (axis, plane) in planes.chunks_mut(blocks).enumerate() {
+        parts.iter_mut().zip(plane.chunks_mut(length)).for_each(|(part, piece)| part[axis] = piece);
+    }
+    match &mut parts[..] {
+        [only] => work(0, only),
+        parts => parts.par_iter_mut().enumerate().for_each(|(part, planes)| work(part, planes)),
+    }
 }

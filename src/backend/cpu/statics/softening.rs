@@ -1,10 +1,11 @@
-//! Tracks the bonds that may soften under the static solver, and gives their springs the secant stiffness of a trial
-//! state.
+//! Holds one sample's bonds under the static solver. Those that may soften are tracked one by one, and pull with the
+//! secant stiffness of a trial state.
 
 use super::StaticLayout;
-use super::springs::Spring;
+use super::springs::{Spring, Weights};
+use super::walk::{Force, Overstretched, State};
 use crate::backend::cpu::damage::{Branch, Damage};
-use crate::backend::cpu::simd::load;
+use crate::backend::cpu::simd::{load, store};
 use crate::material::Properties;
 use crate::mechanics::cohesive::Onsets;
 use crate::mechanics::{Model, Snapshot};
@@ -20,8 +21,6 @@ struct Tracked<S: Simd> {
     stiffness: S::f32s,
     block: u32,
     spring: u32,
-    /// Among the stiffnesses.
-    place: u32,
 }
 
 pub struct Softening<'a, S: Simd> {
@@ -29,32 +28,20 @@ pub struct Softening<'a, S: Simd> {
     model: &'a Model,
     properties: &'a [Properties],
     branch: Branch,
-    /// Each spring's stiffness in the last trial state.
-    pub stiffness: Vec<S::f32s>,
+    /// The weights of the bonds that are not tracked.
+    weights: Weights<S>,
+    /// Each particle's modulus, between two margins.
+    moduli: Vec<S::f32s>,
     /// Each particle's s0 times `NEAR_ONSET`, between two margins. The cohesive law has none.
     thresholds: Vec<S::f32s>,
     tracked: Vec<Tracked<S>>,
-    /// For each of the stiffnesses, 1 more than its index in `tracked`, or 0.
+    /// For each spring of each block, 1 more than its index in `tracked`, or 0.
     entries: Vec<u32>,
 }
 
 impl<'a, S: Simd> Softening<'a, S> {
     pub fn new(layout: &'a StaticLayout<'a, S>, model: &'a Model, properties: &'a [Properties]) -> Self {
         let (law, springs, slots) = (&model.constants.law, &layout.springs, &layout.slots);
-        let moduli = layout.plane(|particle| properties[particle].modulus as f32);
-        let mut stiffness = springs.unit_stiffness.clone();
-        layout.simd.vectorize(
-            #[inline(always)]
-            || {
-                for block in 0..slots.blocks() {
-                    let own = layout.margin + block;
-                    for (at, spring) in springs.half.iter().enumerate() {
-                        let far = load::<S>(&moduli, (own * S::f32s::LEN).wrapping_add(spring.slot_step));
-                        stiffness[springs.place(block, at)] *= moduli[own] + far;
-                    }
-                }
-            },
-        );
         let threshold = |particle: usize| NEAR_ONSET * law.onset(&properties[particle]) as f32;
         Self {
             layout,
@@ -63,31 +50,29 @@ impl<'a, S: Simd> Softening<'a, S> {
             branch: Branch::from(law),
             thresholds: if law.cohesive { Vec::new() } else { layout.plane(threshold) },
             tracked: Vec::new(),
-            entries: vec![0; stiffness.len()],
-            stiffness,
+            entries: vec![0; slots.blocks() * springs.half.len()],
+            weights: springs.intact.clone(),
+            moduli: layout.plane(|particle| properties[particle].modulus as f32),
         }
     }
 
-    /// Starts to track the bonds at a place among the stiffnesses, and gives them their ranges if those are fixed.
+    /// Starts to track a block's bonds at one spring, and gives them their ranges if those are fixed.
     #[inline(never)]
-    fn track(&mut self, block: usize, spring: usize, place: usize) {
+    fn track(&mut self, block: usize, spring: usize) {
         let (slots, law) = (&self.layout.slots, &self.model.constants.law);
-        let stiffness = self.stiffness[place];
+        let (own, slot_step) = (self.layout.margin + block, self.layout.springs.half[spring].slot_step);
+        let far = load::<S>(&self.moduli, (own * S::f32s::LEN).wrapping_add(slot_step));
+        let stiffness = (self.moduli[own] + far) * self.weights.of(block)[spring][0];
+        self.weights.remove(block, spring, slot_step);
         let mut damage = Damage::new(self.layout.simd, stiffness);
         for lane in (0..S::f32s::LEN).filter(|&lane| !law.cohesive && stiffness[lane] != 0.0) {
             let slot = block * S::f32s::LEN + lane;
             let end = |slot: usize| &self.properties[slots.particle_of_slot[slot] as usize];
-            let bond = end(slot).mean(end(slot.wrapping_add(self.layout.springs.half[spring].slot_step)));
+            let bond = end(slot).mean(end(slot.wrapping_add(slot_step)));
             damage.set_range(lane, || Some(law.range(&bond)));
         }
-        self.tracked.push(Tracked {
-            damage,
-            stiffness,
-            block: block as u32,
-            spring: spring as u32,
-            place: place as u32,
-        });
-        self.entries[place] = self.tracked.len() as u32;
+        self.tracked.push(Tracked { damage, stiffness, block: block as u32, spring: spring as u32 });
+        self.entries[block * self.layout.springs.half.len() + spring] = self.tracked.len() as u32;
     }
 
     /// Tracks the bonds that are near their s0. Gives the largest stretch over s0, and whether a new one is past its
@@ -95,20 +80,12 @@ impl<'a, S: Simd> Softening<'a, S> {
     #[inline(always)]
     pub fn survey<const D: usize>(&mut self, u: &[S::f32s]) -> (f64, bool) {
         let (layout, known) = (self.layout, self.tracked.len());
-        for first in (0..layout.slots.blocks()).step_by(super::RUN) {
-            for (at, spring) in layout.springs.half.iter().enumerate() {
-                for block in first..layout.slots.blocks().min(first + super::RUN) {
-                    let own = layout.margin + block;
-                    // A bond's s0 lies between its two particles'.
-                    let far = load::<S>(&self.thresholds, (own * S::f32s::LEN).wrapping_add(spring.slot_step));
-                    let is_near = stretch::<S, D>(layout, u, block, spring).simd_gt(far.min(self.thresholds[own]));
-                    if is_near.any_true() {
-                        let place = layout.springs.place(block, at);
-                        if self.entries[place] == 0 && (is_near & self.stiffness[place].simd_gt(0.0)).any_true() {
-                            self.track(block, at, place);
-                        }
-                    }
-                }
+        for block in 0..layout.slots.blocks() {
+            let state = State { half: &layout.springs.half, displacements: u, property: &self.thresholds };
+            let mut near = Overstretched::<S>(S::mask32s::splat(layout.simd, false));
+            layout.springs.walker.walk::<S, D>(state, block, self.weights.of(block), &mut near);
+            if near.0.any_true() {
+                self.track_near::<D>(u, block);
             }
         }
         let mut largest = [S::f32s::splat(layout.simd, 0.0); 2];
@@ -117,6 +94,20 @@ impl<'a, S: Simd> Softening<'a, S> {
             largest[is_new] = largest[is_new].max(tracked.stretch::<D>(layout, u) / tracked.damage.onset);
         }
         (largest[0].max(largest[1]).reduce_max().into(), largest[1].reduce_max() > 1.0)
+    }
+
+    #[inline(always)]
+    fn track_near<const D: usize>(&mut self, u: &[S::f32s], block: usize) {
+        let (layout, own) = (self.layout, self.layout.margin + block);
+        for (at, spring) in layout.springs.half.iter().enumerate() {
+            // A bond's s0 lies between its two particles'.
+            let far = load::<S>(&self.thresholds, (own * S::f32s::LEN).wrapping_add(spring.slot_step));
+            let stretch = elongation::<S, D>(layout, u, block, spring) * spring.stretch_factor;
+            if (stretch.simd_gt(far.min(self.thresholds[own])) & self.weights.of(block)[at][0].simd_gt(0.0)).any_true()
+            {
+                self.track(block, at);
+            }
+        }
     }
 
     /// Gives the bonds their new ranges under the cohesive law.
@@ -129,21 +120,37 @@ impl<'a, S: Simd> Softening<'a, S> {
                 let (spring, leads_forward) = layout.spring_of_bond[index];
                 let slot = layout.slots.slot_of_particle[if leads_forward { i } else { j }] as usize;
                 let (block, lane) = (slot / S::f32s::LEN, slot % S::f32s::LEN);
-                let place = layout.springs.place(block, spring);
+                let place = block * layout.springs.half.len() + spring;
                 if self.entries[place] == 0 {
-                    self.track(block, spring, place);
+                    self.track(block, spring);
                 }
                 self.tracked[self.entries[place] as usize - 1].damage.set_range(lane, || onsets.range(i, index, j));
             },
         );
     }
 
-    /// Sets the stiffness of the tracked springs for a trial state.
+    /// Sets the forces of the bonds that are not tracked on the blocks from `first` on, in one plane for each axis.
     #[inline(always)]
-    pub fn try_state<const D: usize>(&mut self, u: &[S::f32s]) {
-        let (layout, branch) = (self.layout, self.branch);
+    pub fn sweep<const D: usize>(&self, u: &[S::f32s], first: usize, forces: &mut [&mut [S::f32s]]) {
+        let springs = &self.layout.springs;
+        let state = State { half: &springs.half, displacements: u, property: &self.moduli };
+        for at in 0..forces[0].len() {
+            let mut force = Force::<S, D>([S::f32s::splat(self.layout.simd, 0.0); D]);
+            springs.walker.walk::<S, D>(state, first + at, self.weights.of(first + at), &mut force);
+            for axis in 0..D {
+                forces[axis][at] = force.0[axis];
+            }
+        }
+    }
+
+    /// Adds the forces of the tracked bonds in a trial state.
+    #[inline(always)]
+    pub fn add_tracked<const D: usize>(&self, u: &[S::f32s], forces: &mut [S::f32s]) {
+        let (layout, branch, blocks) = (self.layout, self.branch, self.layout.slots.blocks());
         for tracked in &self.tracked {
-            let (stretch, damage) = (tracked.stretch::<D>(layout, u), &tracked.damage);
+            let spring = &layout.springs.half[tracked.spring as usize];
+            let elongation = elongation::<S, D>(layout, u, tracked.block as usize, spring);
+            let (stretch, damage) = (elongation * spring.stretch_factor, &tracked.damage);
             let mut stiffness = tracked.stiffness;
             if stretch.simd_gt(damage.largest).any_true() {
                 stiffness = damage.secant(layout.simd, damage.largest.max(stretch), &branch).0;
@@ -151,7 +158,14 @@ impl<'a, S: Simd> Softening<'a, S> {
             if branch.closes {
                 stiffness = stretch.simd_lt(0.0).select(damage.intact, stiffness);
             }
-            self.stiffness[tracked.place as usize] = stiffness;
+            let tension = stiffness * elongation;
+            for axis in 0..D {
+                let (own, pull) =
+                    (layout.margin + axis * blocks + tracked.block as usize, tension * spring.along[axis]);
+                forces[own] += pull;
+                let far = (own * S::f32s::LEN).wrapping_add(spring.slot_step);
+                store::<S>(forces, far, load::<S>(forces, far) - pull);
+            }
         }
     }
 
@@ -183,17 +197,23 @@ impl<'a, S: Simd> Softening<'a, S> {
 impl<S: Simd> Tracked<S> {
     #[inline(always)]
     fn stretch<const D: usize>(&self, layout: &StaticLayout<S>, u: &[S::f32s]) -> S::f32s {
-        stretch::<S, D>(layout, u, self.block as usize, &layout.springs.half[self.spring as usize])
+        let spring = &layout.springs.half[self.spring as usize];
+        elongation::<S, D>(layout, u, self.block as usize, spring) * spring.stretch_factor
     }
 }
 
 #[inline(always)]
-fn stretch<S: Simd, const D: usize>(layout: &StaticLayout<S>, u: &[S::f32s], block: usize, spring: &Spring) -> S::f32s {
+fn elongation<S: Simd, const D: usize>(
+    layout: &StaticLayout<S>,
+    u: &[S::f32s],
+    block: usize,
+    spring: &Spring,
+) -> S::f32s {
     let mut sum = S::f32s::splat(layout.simd, 0.0);
     for axis in 0..D {
         let own = layout.margin + axis * layout.slots.blocks() + block;
         sum = (load::<S>(u, (own * S::f32s::LEN).wrapping_add(spring.slot_step)) - u[own])
             .mul_add(spring.along[axis], sum);
     }
-    sum * spring.stretch_factor
+    sum
 }

@@ -3,11 +3,13 @@
 //! A hat is a product of one factor along each axis. So a tile, which is one column of blocks over the rows of one
 //! coarse cell, is first summed over its rows, and only then along its lanes.
 
+use super::{PART, in_parts};
 use crate::backend::cpu::simd::prefetch;
 use crate::backend::cpu::slots::Slots;
 use crate::grid::Point;
 use crate::mechanics::statics::{Hats, Preconditioner};
 use fearless_simd::prelude::*;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// The lanes of a tile that belong to one element.
@@ -29,6 +31,9 @@ pub struct Transfer<'a, S: Simd> {
     simd: S,
     preconditioner: &'a Preconditioner,
     tiles: Vec<Tile>,
+    /// Threads share the work in parts, each some whole layers of coarse cells or, in 2D, rows of them.
+    tiles_in_part: usize,
+    blocks_in_part: usize,
     /// The first block of each row of a coarse cell, and the factors there of the hats across the row.
     rows: Vec<(usize, [f32; 4])>,
     segments: Vec<Segment<S>>,
@@ -46,7 +51,12 @@ impl<'a, S: Simd> Transfer<'a, S> {
         let in_block = |block| {
             S::f32s::from_fn(simd, |lane| flexibility(block * slots.width + lane).map_or(0.0, |&own| own as f32))
         };
+        let (side, [_, rows, layers]) = (preconditioner.hats.side, slots.counts);
+        let rows_across = if slots.dimension == 3 { rows } else { 1 };
+        let slabs_in_part = (PART / slots.dimension).div_ceil(side * rows_across * slots.columns);
         let mut transfer = Self {
+            tiles_in_part: slabs_in_part * rows_across.div_ceil(side) * slots.columns,
+            blocks_in_part: slabs_in_part * side * rows_across * slots.columns,
             simd,
             preconditioner,
             tiles: Vec::new(),
@@ -56,7 +66,6 @@ impl<'a, S: Simd> Transfer<'a, S> {
             strays: Vec::new(),
             flexibilities: (0..slots.blocks()).map(in_block).collect(),
         };
-        let (side, [_, rows, layers]) = (preconditioner.hats.side, slots.counts);
         let cells = |count: usize| (0..count).step_by(side).map(move |start| start..(start + side).min(count));
         for (layers, rows_in_cell) in
             cells(layers).flat_map(|layers| cells(rows).map(move |rows| (layers.clone(), rows)))
@@ -108,17 +117,13 @@ impl<'a, S: Simd> Transfer<'a, S> {
 
     /// Applies the preconditioner to `forces`, which like `motion` hold one plane for each axis.
     pub fn apply(&self, slots: &Slots, forces: &[S::f32s], coarse_offset: &[f64], motion: &mut [S::f32s]) {
-        self.simd.vectorize(
-            #[inline(always)]
-            || match slots.dimension {
-                2 => self.apply_as::<2, 2>(slots, forces, coarse_offset, motion),
-                _ => self.apply_as::<3, 4>(slots, forces, coarse_offset, motion),
-            },
-        );
+        match slots.dimension {
+            2 => self.apply_as::<2, 2>(slots, forces, coarse_offset, motion),
+            _ => self.apply_as::<3, 4>(slots, forces, coarse_offset, motion),
+        }
     }
 
     /// `D` is the dimension, and `C` the number of a coarse cell's corners across the row.
-    #[inline(always)]
     fn apply_as<const D: usize, const C: usize>(
         &self,
         slots: &Slots,
@@ -127,59 +132,107 @@ impl<'a, S: Simd> Transfer<'a, S> {
         motion: &mut [S::f32s],
     ) {
         let hats = &self.preconditioner.hats;
+        let restrict = |tiles: &[Tile]| {
+            self.simd.vectorize(
+                #[inline(always)]
+                || self.restrict::<D, C>(slots, forces, tiles),
+            )
+        };
+        let of_parts: Vec<_> = match self.tiles.len() <= self.tiles_in_part {
+            true => vec![restrict(&self.tiles)],
+            false => self.tiles.par_chunks(self.tiles_in_part).map(restrict).collect(),
+        };
         let mut coarse = vec![0.0; hats.unknowns()];
-        self.restrict::<D, C>(slots, forces, &mut coarse);
+        for (segment, sums) in self.segments.iter().zip(of_parts.iter().flatten()) {
+            for corner in 0..2 * C {
+                for axis in 0..D {
+                    let unknown = segment.unknowns[corner] as usize + slots.axes[axis];
+                    coarse[unknown] += f64::from(sums[axis][corner >> 1][corner & 1]);
+                }
+            }
+        }
         for &particle in &self.strays {
             hats.restrict(particle, read::<S>(slots, forces, particle), &mut coarse);
         }
-        self.preconditioner.solve_coarse(&mut coarse);
+        self.preconditioner.solve_coarse_with(self.simd, &mut coarse);
         coarse.iter_mut().zip(coarse_offset).for_each(|(value, offset)| *value += offset);
-        self.prolong::<D, C>(slots, forces, &coarse, motion);
+        in_parts(motion, slots.blocks(), self.blocks_in_part, |part, motion| {
+            self.simd.vectorize(
+                #[inline(always)]
+                || self.prolong::<D, C>(slots, forces, &coarse, part, motion),
+            );
+        });
         for &particle in &self.strays {
             write::<S>(slots, motion, particle, read::<S>(slots, motion, particle) + hats.prolong(particle, &coarse));
         }
     }
 
+    /// One plane for each axis, each visibly as long as `carried`, so that they share its bounds checks.
     #[inline(always)]
-    fn restrict<const D: usize, const C: usize>(&self, slots: &Slots, forces: &[S::f32s], coarse: &mut [f64]) {
-        let blocks = self.carried.len();
+    fn planes<'b, const D: usize>(&self, vector: &'b [S::f32s]) -> [&'b [S::f32s]; D] {
+        let mut planes = [vector; D];
+        for axis in 0..D {
+            planes[axis] = &vector[axis * self.carried.len()..][..self.carried.len()];
+        }
+        planes
+    }
+
+    /// For each segment of the tiles, its force along each axis on each corner.
+    #[inline(always)]
+    fn restrict<const D: usize, const C: usize>(
+        &self,
+        slots: &Slots,
+        forces: &[S::f32s],
+        tiles: &[Tile],
+    ) -> Vec<[[[f32; 2]; C]; D]> {
+        let (forces, carried) = (self.planes::<D>(forces), &self.carried[..]);
         let ahead = self.preconditioner.hats.side * slots.columns;
-        for tile in &self.tiles {
+        let mut on_corners = Vec::with_capacity(tiles[tiles.len() - 1].segments.end - tiles[0].segments.start);
+        for tile in tiles {
             let mut sums = [[S::f32s::splat(self.simd, 0.0); C]; D];
             for &(first_block, factors) in &self.rows[tile.rows.clone()] {
                 let block = first_block + tile.column;
                 // The processor's own prefetcher does not follow a tile.
-                prefetch(&self.carried, block + ahead);
+                prefetch(carried, block + ahead);
                 for axis in 0..D {
-                    prefetch(forces, axis * blocks + block + ahead);
-                    let force = forces[axis * blocks + block] * self.carried[block];
+                    prefetch(forces[axis], block + ahead);
+                    let force = carried[block] * forces[axis][block];
                     for corner in 0..C {
                         sums[axis][corner] = force.mul_add(factors[corner], sums[axis][corner]);
                     }
                 }
             }
             for segment in &self.segments[tile.segments.clone()] {
-                for corner in 0..2 * C {
-                    for axis in 0..D {
-                        let sum = (sums[axis][corner >> 1] * segment.factors[corner & 1]).reduce_sum();
-                        coarse[segment.unknowns[corner] as usize + slots.axes[axis]] += f64::from(sum);
+                let mut own = [[[0.0; 2]; C]; D];
+                for axis in 0..D {
+                    for corner in 0..C {
+                        for end in 0..2 {
+                            own[axis][corner][end] = (sums[axis][corner] * segment.factors[end]).reduce_sum();
+                        }
                     }
                 }
+                on_corners.push(own);
             }
         }
+        on_corners
     }
 
+    /// `motion` holds one part of each plane.
     #[inline(always)]
     fn prolong<const D: usize, const C: usize>(
         &self,
         slots: &Slots,
         forces: &[S::f32s],
         coarse: &[f64],
-        motion: &mut [S::f32s],
+        part: usize,
+        motion: &mut [&mut [S::f32s]; 3],
     ) {
-        let blocks = self.carried.len();
-        let ahead = self.preconditioner.hats.side * slots.columns;
-        for tile in &self.tiles {
+        let (forces, carried) = (self.planes::<D>(forces), &self.carried[..]);
+        let flexibilities = &self.flexibilities[..carried.len()];
+        let (ahead, first) = (self.preconditioner.hats.side * slots.columns, part * self.blocks_in_part);
+        let [x, y, z] = motion;
+        let motion = [&mut **x, &mut **y, &mut **z];
+        for tile in self.tiles.iter().skip(part * self.tiles_in_part).take(self.tiles_in_part) {
             let mut edges = [[S::f32s::splat(self.simd, 0.0); C]; D];
             for segment in &self.segments[tile.segments.clone()] {
                 for corner in 0..2 * C {
@@ -191,17 +244,17 @@ impl<'a, S: Simd> Transfer<'a, S> {
             }
             for &(first_block, factors) in &self.rows[tile.rows.clone()] {
                 let block = first_block + tile.column;
-                prefetch(&self.carried, block + ahead);
-                prefetch(&self.flexibilities, block + ahead);
+                let (is_carried, flexibility) = (carried[block], flexibilities[block]);
+                prefetch(carried, block + ahead);
+                prefetch(flexibilities, block + ahead);
                 for axis in 0..D {
-                    prefetch(forces, axis * blocks + block + ahead);
-                    prefetch(motion, axis * blocks + block + ahead);
+                    prefetch(forces[axis], block + ahead);
+                    prefetch(motion[axis], block - first + ahead);
                     let mut smooth = edges[axis][0] * factors[0];
                     for corner in 1..C {
                         smooth = edges[axis][corner].mul_add(factors[corner], smooth);
                     }
-                    let local = forces[axis * blocks + block] * self.flexibilities[block];
-                    motion[axis * blocks + block] = smooth.mul_add(self.carried[block], local);
+                    motion[axis][block - first] = smooth.mul_add(is_carried, forces[axis][block] * flexibility);
                 }
             }
         }

@@ -1,0 +1,97 @@
+//! Sums and dot products of the static solver's vectors. Memory sets their pace, so each pass reads several at once.
+
+use fearless_simd::prelude::*;
+
+/// The operands are gone through in runs of this many blocks, which fit the first-level cache. Dot products are summed
+/// in f32 within a run, and in f64 across runs.
+pub const RUN: usize = 128;
+/// The most operands in one pass. Large vectors all start at one place in a page, and more would evict each other.
+const STREAMS: usize = 6;
+
+/// Calls a function with a count of operands, up to `STREAMS`, as a constant.
+macro_rules! with_count {
+    ($count:expr, $function:ident($($argument:expr),*)) => {
+        match $count {
+            1 => $function::<S, 1>($($argument),*),
+            2 => $function::<S, 2>($($argument),*),
+            3 => $function::<S, 3>($($argument),*),
+            4 => $function::<S, 4>($($argument),*),
+            5 => $function::<S, 5>($($argument),*),
+            _ => $function::<S, STREAMS>($($argument),*),
+        }
+    };
+}
+
+/// Sets `sum` to the sum of the terms' blocks from `first` on.
+pub fn combine<S: Simd>(simd: S, sum: &mut [S::f32s], terms: &[(f64, &Vec<S::f32s>)], first: usize) {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            for (start, sum) in (first..).step_by(RUN).zip(sum.chunks_mut(RUN)) {
+                for (pass, terms) in terms.chunks(STREAMS).enumerate() {
+                    with_count!(terms.len(), combine_run(simd, sum, terms, start, pass > 0));
+                }
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn combine_run<S: Simd, const N: usize>(
+    simd: S,
+    sum: &mut [S::f32s],
+    terms: &[(f64, &Vec<S::f32s>)],
+    start: usize,
+    adds: bool,
+) {
+    let mut factors = [S::f32s::splat(simd, 0.0); N];
+    let mut runs = [&terms[0].1[start..][..sum.len()]; N];
+    for term in 0..N {
+        factors[term] = S::f32s::splat(simd, terms[term].0 as f32);
+        runs[term] = &terms[term].1[start..][..sum.len()];
+    }
+    for at in 0..sum.len() {
+        let mut part = runs[0][at] * factors[0];
+        for term in 1..N {
+            part = runs[term][at].mul_add(factors[term], part);
+        }
+        sum[at] = if adds { sum[at] + part } else { part };
+    }
+}
+
+/// Adds to each product that of `vector` with the blocks of one of `others` from `first` on.
+pub fn add_dots<S: Simd>(simd: S, vector: &[S::f32s], others: &[&Vec<S::f32s>], first: usize, products: &mut [f64]) {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            for (start, run) in (first..).step_by(RUN).zip(vector.chunks(RUN)) {
+                for (others, products) in others.chunks(STREAMS).zip(products.chunks_mut(STREAMS)) {
+                    with_count!(others.len(), add_dots_of_run(simd, run, others, start, products));
+                }
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn add_dots_of_run<S: Simd, const N: usize>(
+    simd: S,
+    run: &[S::f32s],
+    others: &[&Vec<S::f32s>],
+    start: usize,
+    products: &mut [f64],
+) {
+    let mut runs = [run; N];
+    for other in 0..N {
+        runs[other] = &others[other][start..][..run.len()];
+    }
+    let mut sums = [S::f32s::splat(simd, 0.0); N];
+    for at in 0..run.len() {
+        for other in 0..N {
+            sums[other] = run[at].mul_add(runs[other][at], sums[other]);
+        }
+    }
+    for other in 0..N {
+        products[other] += f64::from(sums[other].reduce_sum());
+    }
+}
