@@ -27,3 +27,12 @@ use_python() {
     "$home/bin/pip" install --quiet --disable-pip-version-check "$@"
     export PATH="$home/bin:$PATH"
 }
+
+# Installs what the tests hold perimc against: Gmsh, VTK, the UM-Bridge client, Jupyter, Chromium, and the Khronos
+# layer that checks the kernels' synchronisation.
+install_test_tools() {
+    install_packages vulkan-validationlayers
+    command -v chromium chromium-browser google-chrome >/dev/null || install_packages chromium fonts-dejavu-core
+    use_python --requirement tests/tools/requirements.txt
+    python3 -c 'import gmsh' 2>/dev/null || install_packages libglu1-mesa libgl1 libgomp1 libxcursor1 libxft2 libxinerama1
+}

@@ -20,6 +20,11 @@ pub fn listen() -> Result<()> {
     Ok(())
 }
 
+/// Requests a stop, or withdraws the request, for a caller that handles signals itself.
+pub fn request(stop: bool) {
+    REQUESTED.store(stop, Ordering::Relaxed);
+}
+
 pub fn check() -> Result<()> {
     if REQUESTED.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
 }

@@ -1,7 +1,8 @@
 //! How strong a concrete part is, and how sure that answer is: bond-based peridynamics, random fields and adaptive
 //! multilevel Monte Carlo.
 //!
-//! [`Study`] runs a config, as `perimc run` does. [`Mlmc`] is the estimator alone, for a model of your own.
+//! [`Call`] makes any of the program's commands, and [`Study`] is a shorter way to the mean that `perimc run` gives.
+//! [`Mlmc`] is the estimator alone, for a model of your own.
 
 #![warn(missing_docs)]
 #![allow(clippy::needless_range_loop, reason = "numerical loops index several arrays by one axis")]
@@ -30,8 +31,8 @@ mod study;
 mod testing;
 mod text;
 
-pub use api::{Estimate, Mlmc, Study};
+pub use api::{Call, ConfigSource, Estimate, Mlmc, Study};
 pub use backend::BackendChoice as Backend;
-pub use cli::main as run_command_line;
+pub use cli::{Answer, main as run_command_line, main_with as run_command_line_with};
 pub use error::Error;
 pub use estimator::Pair;

@@ -9,13 +9,15 @@ use crate::problem::Problem;
 use crate::study::sweep::Overrides;
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 const SAMPLES_ON_A_LEVEL: usize = limits::SAMPLES / (limits::LEVEL + 1);
 
 /// How strong a concrete part is, and how sure that answer is.
 #[derive(Parser)]
-#[command(name = "perimc", version)]
+#[command(name = "perimc", bin_name = "perimc", version)]
+#[command(after_help = "Example:\n  perimc init beam.json\n  perimc check beam.json\n  perimc run beam.json")]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -30,14 +32,22 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Estimate the mean failure load and its distribution. The same command again resumes.
+    #[command(after_help = "Example:\n  perimc run beam.json --set estimator.sampling_tolerance=20N")]
     Run(Run),
     /// Find the load with a small probability of failure, or the probability of failure under a load.
+    #[command(
+        after_help = "Examples:\n  perimc tail beam.json --probability 1e-6\n  perimc tail beam.json --load 900N"
+    )]
     Tail(super::tail::Tail),
     /// Fit keys of the material or the field to measured peak loads, and predict other specimens.
+    #[command(after_help = "Example:\n  perimc fit beam.json --set 'measured.peak_loads=[1650,1720,1810]' \
+                            --parameter material.tensile_strength=2MPa..6MPa")]
     Fit(super::fit::Fit),
     /// Run one simulation, and write its curves and its crack.
+    #[command(after_help = "Example:\n  perimc simulate beam.json --level 1 --sample 7 --softening")]
     Simulate(Simulate),
     /// Check a config, show the resolved model and its cost, and draw the specimen.
+    #[command(after_help = "Example:\n  perimc check beam.json")]
     Check {
         #[command(flatten)]
         source: Source,
@@ -47,33 +57,76 @@ pub enum Command {
         solver: Solver,
     },
     /// Take the same number of samples on every level, and fit the rates of convergence.
+    #[command(after_help = "Example:\n  perimc rates beam.json --samples 50 --max-level 2")]
     Rates(Rates),
     /// Draw realisations of the random field.
+    #[command(after_help = "Example:\n  perimc field beam.json --level 2 --samples 4")]
     Field(Field),
     /// Run a study at several sizes, or for several values of a key.
+    #[command(after_help = "Examples:\n  perimc sweep beam.json --depths 50mm,100mm,200mm\n  \
+                            perimc sweep beam.json --vary field.marginal.shape=6,12")]
     Sweep(Sweep),
-    /// Write a finished study's report again.
+    /// Write the report of a finished run or sweep again.
+    #[command(after_help = "Example:\n  perimc report results/beam")]
     Report {
-        /// The study's output folder.
+        /// The output folder of the run or the sweep.
         folder: PathBuf,
     },
     /// Offer the solver to other programs over UM-Bridge.
+    #[command(after_help = "Example:\n  perimc serve configs/paper_notched.json --port 4242")]
     Serve(Serve),
     /// Measure the CPU and every adapter, and check each against the reference back end.
+    #[command(after_help = "Example:\n  perimc bench")]
     Bench(Bench),
     /// List the adapters and the CPU's instruction sets.
+    #[command(after_help = "Example:\n  perimc devices --json")]
     Devices,
     /// Write a config to start from.
+    #[command(after_help = "Example:\n  perimc init my_beam.json")]
     Init {
         /// Where to write it.
         #[arg(default_value = "beam.json")]
         path: PathBuf,
     },
     /// Print the JSON Schema of a config.
+    #[command(after_help = "Example:\n  perimc schema > perimc.schema.json")]
     Schema,
     /// Print a completion script for a shell.
+    #[command(after_help = "Example:\n  perimc completions bash > perimc.bash")]
     Completions { shell: clap_complete::Shell },
 }
+
+impl Command {
+    /// The solver of a command that can share its samples out among ranks.
+    pub fn shared_solver(&self) -> Option<&Solver> {
+        match self {
+            Self::Run(Run { job, .. })
+            | Self::Rates(Rates { job, .. })
+            | Self::Sweep(Sweep { job, .. })
+            | Self::Tail(super::tail::Tail { job, .. }) => Some(&job.solver),
+            Self::Fit(fit) => Some(&fit.solver),
+            _ => None,
+        }
+    }
+
+    /// Makes the command read these texts in place of the files of their names.
+    pub fn read_from(&mut self, documents: Documents) {
+        let changes = match self {
+            Self::Run(Run { job, .. })
+            | Self::Rates(Rates { job, .. })
+            | Self::Sweep(Sweep { job, .. })
+            | Self::Simulate(Simulate { job, .. })
+            | Self::Tail(super::tail::Tail { job, .. }) => &mut job.source.changes,
+            Self::Check { source, .. } | Self::Field(Field { source, .. }) => &mut source.changes,
+            Self::Fit(fit) => &mut fit.changes,
+            _ => return,
+        };
+        changes.documents = documents;
+    }
+}
+
+/// The texts of configs that another program holds in memory, by the names that stand for them as arguments.
+pub type Documents = BTreeMap<PathBuf, String>;
 
 fn count(least: usize, most: usize) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(least as u64..=most as u64)
@@ -132,6 +185,8 @@ pub struct Changes {
     /// Replace estimator.seed.
     #[arg(long, value_name = "N")]
     seed: Option<u32>,
+    #[arg(skip)]
+    documents: Documents,
 }
 
 impl Changes {
@@ -153,7 +208,11 @@ impl Source {
     }
 
     pub fn config(&self, more: &[(String, String)]) -> Result<Config> {
-        Config::load(&self.config, &self.overrides(more))
+        let overrides = self.overrides(more);
+        match self.changes.documents.get(&self.config) {
+            Some(text) => Config::parse(text, &self.config.to_string_lossy(), Path::new(""), &overrides),
+            None => Config::load(&self.config, &overrides),
+        }
     }
 
     /// The config and the overrides that shape the model, as a shell would take them.

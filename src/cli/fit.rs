@@ -22,7 +22,7 @@ pub struct Fit {
     #[arg(long, value_name = "CONFIG")]
     predict: Vec<PathBuf>,
     #[command(flatten)]
-    changes: Changes,
+    pub changes: Changes,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -47,6 +47,6 @@ pub fn fit(arguments: &Fit, launch: &Launch) -> Result<Answer> {
         observer: &Progress::new(),
     };
     let (summary, _held) = study.run(&folder)?;
-    report::fit::write(&summary, &paths, &folder)?;
-    Ok(Answer::with_report(&report::fit::terminal(&summary), &folder, summary))
+    let result = report::fit::write(&summary, &paths, &folder)?;
+    Ok(Answer::with_report(&report::fit::terminal(&summary), &folder, result))
 }

@@ -121,10 +121,7 @@ pub fn check(source: &Source, output: &Output, solver: &Solver) -> Result<Answer
             format!("about {cost:.1e} bond updates, or {} here. A tight tolerance takes more", duration(seconds)),
         ]
     }));
-    match report::write(
-        &drawing,
-        Picture { body: &coarsest.model.body, part: &config.part, shading: Shading::Specimen }.svg(),
-    ) {
+    match report::write(&drawing, report::specimen_drawing(&problem)?) {
         Ok(()) => rows.push(["drawing".into(), drawing.display().to_string()]),
         // A config can be checked from a folder that is only for reading.
         Err(error) if output.out.is_none() => say(&format!("warning: {error}")),
@@ -249,7 +246,7 @@ pub fn init(path: &Path) -> Result<Answer> {
     }
     report::write(path, STARTER)?;
     Ok(Answer::new(
-        format!("Wrote {0}. Next: perimc run {0}\n", path.display()),
+        format!("Wrote {0}. Next: perimc check {0}, and then perimc run {0}\n", path.display()),
         json!({ "path": path.to_string_lossy() }),
     ))
 }

@@ -1,16 +1,17 @@
 //! This module tells whether the process runs alone or as one rank of several, and gives it its share of the work.
 
-use super::arguments::{Arguments, Command, Solver};
+use super::arguments::{Command, Solver};
 use super::progress::say;
 #[cfg(feature = "mpi")]
 use crate::cluster::ranks::{Cluster, Leader};
 use crate::cluster::{Engine, Executor};
 use crate::error::Result;
-use clap::Parser;
 
 /// Where Open MPI, MPICH and its relatives, and `srun` say how many ranks they started.
 const RANK_COUNTS: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
 
+/// By default the process runs alone.
+#[derive(Default)]
 pub struct Launch {
     #[cfg(feature = "mpi")]
     cluster: Option<Cluster>,
@@ -37,11 +38,8 @@ impl Solver {
 
 /// The number of ranks to join. A command that uses none runs alone, whatever started it: every process within a Slurm
 /// step inherits the step's count of tasks.
-fn ranks() -> usize {
-    if !matches!(
-        Arguments::parse().command,
-        Command::Run(_) | Command::Rates(_) | Command::Sweep(_) | Command::Tail(_) | Command::Fit(_)
-    ) {
+fn ranks(command: &Command) -> usize {
+    if command.shared_solver().is_none() {
         return 1;
     }
     RANK_COUNTS.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(1)
@@ -53,8 +51,8 @@ fn cores() -> usize {
 
 #[cfg(not(feature = "mpi"))]
 impl Launch {
-    pub fn detect() -> Result<Self> {
-        let ranks = ranks();
+    pub fn detect(command: &Command) -> Result<Self> {
+        let ranks = ranks(command);
         if ranks > 1 {
             crate::error::refuse!(
                 "this perimc was built without MPI, but was started on {ranks} ranks. Build it with `--features mpi`, \
@@ -79,8 +77,8 @@ impl Launch {
 
 #[cfg(feature = "mpi")]
 impl Launch {
-    pub fn detect() -> Result<Self> {
-        let ranks = ranks();
+    pub fn detect(command: &Command) -> Result<Self> {
+        let ranks = ranks(command);
         Ok(Self { cluster: (ranks > 1).then(|| Cluster::join(ranks)).transpose()? })
     }
 

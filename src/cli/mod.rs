@@ -3,6 +3,7 @@
 
 mod arguments;
 mod bench;
+pub mod embedded;
 mod fit;
 mod inspect;
 mod launch;
@@ -17,6 +18,7 @@ use crate::{config, interrupt, report};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 use launch::Launch;
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -24,9 +26,13 @@ use std::process::ExitCode;
 const STARTER: &str = include_str!("../../configs/quickstart.json");
 
 /// What a command has to say, for people and for programs.
-struct Answer {
-    text: String,
-    json: serde_json::Value,
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The summary that the command prints.
+    pub text: String,
+    /// The object that it prints with `--json`, in SI units.
+    pub json: serde_json::Value,
 }
 
 impl Answer {
@@ -42,7 +48,13 @@ impl Answer {
 
 /// Runs the `perimc` program on this process's arguments, and gives its exit status.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    main_with(std::env::args_os()).into()
+}
+
+/// The same on other arguments, of which the first is the program's name. It takes over the process's signals and
+/// threads, so call it once only.
+pub fn main_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let arguments = Arguments::parse_from(arguments);
     let printed = answer(&arguments).and_then(|answer| {
         let Some(Answer { text, json }) = answer else { return Ok(()) };
         match std::io::stdout().write_all(if arguments.json { report::json(&json) } else { text }.as_bytes()) {
@@ -55,33 +67,32 @@ pub fn main() -> ExitCode {
     printed.map_or_else(
         |error| {
             progress::say(&format!("error: {error}"));
-            error.exit_status().into()
+            error.exit_status()
         },
-        |()| ExitCode::SUCCESS,
+        |()| 0,
     )
 }
 
 /// Ranks other than 0 have no answer.
 fn answer(arguments: &Arguments) -> Result<Option<Answer>> {
-    let launch = Launch::detect()?;
+    let launch = Launch::detect(&arguments.command)?;
     interrupt::listen()?;
     let threads = arguments.threads.unwrap_or_else(|| launch.threads());
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-    pool.map_err(|cause| Error::Failure(format!("cannot start {threads} threads: {cause}. Lower --threads")))?;
-    let solver = match &arguments.command {
-        Command::Run(arguments::Run { job, .. })
-        | Command::Rates(arguments::Rates { job, .. })
-        | Command::Sweep(arguments::Sweep { job, .. })
-        | Command::Tail(tail::Tail { job, .. }) => Some(&job.solver),
-        Command::Fit(fit) => Some(&fit.solver),
-        _ => None,
-    };
-    launch.lead(solver, || match &arguments.command {
-        Command::Run(run) => studies::run(run, &launch),
-        Command::Rates(rates) => studies::rates(rates, &launch),
-        Command::Sweep(sweep) => studies::sweep(sweep, &launch),
-        Command::Tail(tail) => tail::tail(tail, &launch),
-        Command::Fit(fit) => fit::fit(fit, &launch),
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(|cause| no_threads(threads, cause))?;
+    launch.lead(arguments.command.shared_solver(), || dispatch(arguments, &launch))
+}
+
+fn no_threads(threads: usize, cause: rayon::ThreadPoolBuildError) -> Error {
+    Error::Failure(format!("cannot start {threads} threads: {cause}. Lower --threads"))
+}
+
+fn dispatch(arguments: &Arguments, launch: &Launch) -> Result<Answer> {
+    match &arguments.command {
+        Command::Run(run) => studies::run(run, launch),
+        Command::Rates(rates) => studies::rates(rates, launch),
+        Command::Sweep(sweep) => studies::sweep(sweep, launch),
+        Command::Tail(tail) => tail::tail(tail, launch),
+        Command::Fit(fit) => fit::fit(fit, launch),
         Command::Report { folder } => studies::report(folder),
         Command::Simulate(simulate) => simulate::simulate(simulate),
         Command::Check { source, output, solver } => inspect::check(source, output, solver),
@@ -97,5 +108,5 @@ fn answer(arguments: &Arguments) -> Result<Option<Answer>> {
             let script = String::from_utf8_lossy(&script);
             Ok(Answer::new(script.to_string(), serde_json::json!({ "script": script })))
         }
-    })
+    }
 }

@@ -1,17 +1,27 @@
 //! Progress is shown as a bar on a terminal, and as plain lines in a log.
 
 use crate::study::Observer;
-use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::io::Write;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard, mpsc};
 use std::time::{Duration, Instant};
 
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
 const BAR_LENGTH: u64 = 1000;
 
-/// One line on standard error, which may be closed or full.
+/// Where the lines go in place of standard error, during a call from another program.
+pub fn listener() -> MutexGuard<'static, Option<mpsc::Sender<String>>> {
+    static LISTENER: Mutex<Option<mpsc::Sender<String>>> = Mutex::new(None);
+    LISTENER.lock().expect("no thread panicked")
+}
+
+/// One line for the listener, or else on standard error, which may be closed or full.
 pub fn say(line: &str) {
-    drop(writeln!(std::io::stderr(), "{}", crate::report::printable(line)));
+    let line = crate::report::printable(line);
+    match &*listener() {
+        Some(listener) => drop(listener.send(line)),
+        None => drop(writeln!(std::io::stderr(), "{line}")),
+    }
 }
 
 pub struct Progress {
@@ -34,6 +44,9 @@ impl Progress {
         let style = ProgressStyle::with_template("{spinner} [{bar:16}] {wide_msg}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = ProgressBar::new(BAR_LENGTH).with_style(style.progress_chars("=> "));
+        if listener().is_some() {
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+        }
         Self {
             bar,
             state: Mutex::new(State {

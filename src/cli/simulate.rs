@@ -166,6 +166,7 @@ fn write_files(problem: &Problem, replay: &Replay, writer: &FrameWriter) -> Resu
     if let Some((snapshot, _)) = &replay.near_peak {
         let fields = snapshot.assess(model, &replay.sample).0;
         let values: Vec<f64> = fields.principal_stress.iter().map(|&[_, largest]| largest).collect();
+        tables::particles(&model.body, &writer.strength, &replay.damage, &values, &folder.join("particles.csv"))?;
         let mean = &model.materials[0].mean;
         let top = 1.25 * model.constants.law.onset(mean) * mean.modulus;
         draw("stress", Shading::Field { values: &values, top, unit: ("MPa", 1e6) })?;

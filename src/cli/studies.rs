@@ -66,13 +66,37 @@ pub fn rates(rates: &arguments::Rates, launch: &Launch) -> Result<Answer> {
 
 pub fn report(folder: &Path) -> Result<Answer> {
     let holds = |name: &&str| folder.join(format!("{name}.json")).is_file();
-    if let Some(command) = ["tail", "fit"].into_iter().find(holds).filter(|_| !["result", "rates"].iter().any(holds)) {
+    let holds_run = ["result", "rates"].iter().any(holds);
+    if let Some(command) = ["tail", "fit"].into_iter().find(holds).filter(|_| !holds_run) {
         refuse!("{} was written by `perimc {command}`. Run that again, which reuses every sample", folder.display());
+    }
+    if holds(&"sweep") && !holds_run {
+        return sweep_report(folder);
     }
     let (_held, problem, mut summary) = Folder::reopen(folder)?;
     summary.complete();
     report::write_report(&problem, &summary, folder)?;
     Ok(answer(&summary, folder))
+}
+
+/// Writes the report of a sweep again, and those of its cases.
+fn sweep_report(folder: &Path) -> Result<Answer> {
+    let mut first = None;
+    let sweep = Sweep::reopen(folder, |problem, summary, own| {
+        first.get_or_insert_with(|| (problem.config.clone(), summary.version.clone()));
+        report::write_report(problem, summary, own)
+    })?;
+    let Some((config, version)) = first else {
+        refuse!("the sweep in {} lists no cases. Run it again, which reuses every sample", folder.display());
+    };
+    report::sweep::write_report(&sweep, &config, &version, folder)?;
+    Ok(sweep_answer(sweep, folder))
+}
+
+fn sweep_answer(sweep: Sweep, folder: &Path) -> Answer {
+    let cases = report::sweep::cases(&sweep).text();
+    let fits = text_summary::listing(&report::sweep::fits(&sweep));
+    Answer::with_report(&format!("{cases}\n{fits}"), folder, sweep)
 }
 
 pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
@@ -86,6 +110,7 @@ pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
     }
     let config = source.config(&cases[0].values)?;
     let count = cases.len();
+    let first = cases[0].problem.config.clone();
     let (quantity, kind) = config.quantities()[config.quantity()?];
     if cases.iter().any(|case| case.problem.config.spec.estimator.quantity != config.spec.estimator.quantity) {
         refuse!("--vary: the cases must share estimator.quantity. Every case's result.json has all of the quantities");
@@ -114,7 +139,6 @@ pub fn sweep(arguments: &arguments::Sweep, launch: &Launch) -> Result<Answer> {
     }
     sweep.fit();
     sweep.seconds = started.elapsed().as_secs_f64();
-    report::sweep::write(&sweep, &folder)?;
-    let (cases, fits) = (report::sweep::cases(&sweep).text(), text_summary::listing(&report::sweep::fits(&sweep)));
-    Ok(Answer::with_report(&format!("{cases}\n{fits}"), &folder, sweep))
+    report::sweep::write(&sweep, &first, &folder)?;
+    Ok(sweep_answer(sweep, &folder))
 }

@@ -7,6 +7,8 @@ const FOOT: f64 = 12.0 * INCH;
 const POUND: f64 = 0.453_592_37;
 const POUND_FORCE: f64 = POUND * 9.806_65;
 const PSI: f64 = POUND_FORCE / (INCH * INCH);
+/// Smaller loads are shown in newtons.
+const LEAST_KILONEWTONS: f64 = 1e4;
 
 /// A physical dimension and its units. The first unit is SI.
 #[derive(Debug, PartialEq)]
@@ -109,17 +111,27 @@ impl Kind {
         Ok((tidy(value * self.factor(unit)?), true))
     }
 
-    /// An SI value in the unit that an engineer would choose.
-    pub fn show(&self, value: f64, digits: usize) -> String {
+    /// The unit that an engineer would choose for an SI value, and that unit's size in SI.
+    pub fn unit_for(&self, value: f64) -> (&'static str, f64) {
         let preferred: &[&str] = match self.name {
             "length" | "speed" => &["mm", "m", "mm/s", "m/s"],
             "stress" => &["Pa", "kPa", "MPa", "GPa"],
             "time" => &["us", "ms", "s"],
+            "force" if value.abs() >= LEAST_KILONEWTONS => &["kN", "MN"],
             _ => &[],
         };
         let choices = || preferred.iter().filter_map(|unit| self.units.iter().find(|(name, _)| name == unit));
-        let (unit, factor) =
-            choices().rfind(|(_, factor)| value.abs() >= *factor).or(choices().next()).unwrap_or(&self.units[0]);
+        *choices().rfind(|(_, factor)| value.abs() >= *factor).or(choices().next()).unwrap_or(&self.units[0])
+    }
+
+    /// An SI value in the unit that an engineer would choose.
+    pub fn show(&self, value: f64, digits: usize) -> String {
+        self.show_beside(value, value, digits)
+    }
+
+    /// An SI value in the unit of the `main` one that it stands beside, as an error does.
+    pub fn show_beside(&self, value: f64, main: f64, digits: usize) -> String {
+        let (unit, factor) = self.unit_for(main);
         format!("{} {unit}", figures(value / factor, digits)).trim_end().into()
     }
 }

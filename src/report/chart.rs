@@ -1,14 +1,16 @@
-//! This module draws charts as SVG, on linear or logarithmic axes. The legend goes beneath, so it never hides data.
+//! This module draws charts as SVG, small enough to read on a phone. The legend goes beneath, so it never hides data.
 
+use super::axis::Axis;
+pub use super::axis::Scale;
 use crate::error::{Error, Result};
-use crate::text::{excerpt, figures};
-use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
 use plotters::prelude::*;
-use std::ops::Range;
 
-const WIDTH: u32 = 560;
-const PLOT_HEIGHT: u32 = 350;
-const LEGEND_ROW: i32 = 20;
+const WIDTH: u32 = 460;
+const PLOT_HEIGHT: u32 = 300;
+const FONT: (&str, u32) = ("sans-serif", 17);
+const LEGEND_ROW: i32 = 19;
+/// The characters in a line of a legend that has one column, and in one that has two.
+const LEGEND_LINE: [usize; 2] = [46, 20];
 /// Okabe and Ito's colours, which readers with colour blindness can tell apart.
 const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 114, 178),
@@ -60,90 +62,24 @@ impl Series {
     }
 }
 
-/// An axis's title, with its unit.
-#[derive(Debug, Clone)]
-pub enum Scale {
-    Linear(String),
-    Log(String),
-}
-
 pub struct Chart {
     pub x: Scale,
     pub y: Scale,
     pub series: Vec<Series>,
 }
 
-/// An axis that spans its data and ends on round values.
-#[derive(Clone)]
-struct Axis {
-    log: bool,
-    span: Range<f64>,
-    ticks: Vec<f64>,
-}
-
-impl Axis {
-    fn around(scale: &Scale, values: impl Iterator<Item = f64>) -> Self {
-        let log = matches!(scale, Scale::Log(_));
-        let shown = values.filter(|value| value.abs() < 1e100 && (!log || *value > 1e-100));
-        let (low, high) =
-            shown.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((1.0, 1.0));
-        let round = |digits: &'static [f64]| {
-            (-101..102).flat_map(move |power| digits.iter().map(move |digit| digit * 10f64.powi(power)))
-        };
-        if !log {
-            let width = (high - low).max(1e-4 * high.abs()).max(1e-99);
-            let step = round(&[1.0, 2.0, 5.0]).find(|step| width / step <= 7.0).unwrap_or(width);
-            let first = (low / step + 0.02).floor();
-            let last = (high / step - 0.02).ceil().max(first + 1.0);
-            let ticks = (0..=(last - first) as i32).map(|tick| (first + f64::from(tick)) * step).collect();
-            return Self { log, span: (first * step).min(low)..(last * step).max(high), ticks };
-        }
-        let margin = (high / low).powf(0.05).max(1.1);
-        let span = low / margin..high * margin;
-        let sets: [&[f64]; 4] = [
-            &[1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 9.0],
-            &[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0],
-            &[1.0, 2.0, 5.0],
-            &[1.0],
-        ];
-        let within = |digits| round(digits).filter(|tick| span.contains(tick)).collect::<Vec<_>>();
-        let ticks = sets.into_iter().map(within).find(|ticks| ticks.len() <= 8).unwrap_or_else(|| within(&[1.0]));
-        Self { log, ticks: ticks.iter().copied().step_by(ticks.len().div_ceil(8).max(1)).collect(), span }
+/// A label in lines that fit the legend. It breaks after a space or a sign where it can.
+fn wrapped(label: &str) -> Vec<String> {
+    let mut rest: &[char] = &super::printable(label).chars().collect::<Vec<_>>();
+    let mut lines = Vec::new();
+    while rest.len() > LEGEND_LINE[0] {
+        let sign = rest[..LEGEND_LINE[0]].iter().rposition(|&c| " ,=:".contains(c));
+        let (line, after) = rest.split_at(sign.map_or(LEGEND_LINE[0], |at| at + 1));
+        lines.push(line.iter().collect());
+        rest = after;
     }
-
-    fn shows(&self, value: f64) -> bool {
-        self.span.start <= value && value <= self.span.end
-    }
-}
-
-impl Ranged for Axis {
-    type FormatOption = NoDefaultFormatting;
-    type ValueType = f64;
-
-    fn map(&self, value: &f64, (first, last): (i32, i32)) -> i32 {
-        let (start, end) = (self.span.start, self.span.end);
-        let [value, start, end] =
-            [value.max(start).min(end), start, end].map(|value| if self.log { value.ln() } else { value });
-        first + (f64::from(last - first) * (value - start) / (end - start)).round() as i32
-    }
-
-    fn key_points<Hint: KeyPointHint>(&self, _: Hint) -> Vec<f64> {
-        self.ticks.clone()
-    }
-
-    fn range(&self) -> Range<f64> {
-        self.span.clone()
-    }
-}
-
-impl ValueFormatter<f64> for Axis {
-    fn format(value: &f64) -> String {
-        if value.abs() >= 1e6 || (1e-99..1e-3).contains(&value.abs()) {
-            format!("{:e}", crate::config::units::tidy(*value))
-        } else {
-            figures(*value, 7)
-        }
-    }
+    lines.push(rest.iter().collect());
+    lines
 }
 
 impl Chart {
@@ -154,14 +90,17 @@ impl Chart {
     }
 
     fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error>> {
-        let labels: Vec<(&Series, String)> = self
-            .series
-            .iter()
-            .filter(|series| !series.label.is_empty())
-            .map(|series| (series, excerpt(&super::printable(&series.label))))
-            .collect();
-        let columns = if labels.iter().all(|(_, label)| label.chars().count() <= 30) { 2 } else { 1 };
-        let height = PLOT_HEIGHT + labels.len().div_ceil(columns) as u32 * LEGEND_ROW as u32 + 6;
+        let listed = self.series.iter().filter(|series| !series.label.is_empty());
+        let labels: Vec<(&Series, Vec<String>)> = listed.map(|series| (series, wrapped(&series.label))).collect();
+        let columns =
+            if labels.iter().all(|(series, _)| series.label.chars().count() <= LEGEND_LINE[1]) { 2 } else { 1 };
+        let mut first_rows = Vec::new();
+        let mut rows = 0;
+        for side_by_side in labels.chunks(columns) {
+            first_rows.extend(side_by_side.iter().map(|_| rows));
+            rows += side_by_side[0].1.len();
+        }
+        let height = PLOT_HEIGHT + rows as u32 * LEGEND_ROW as u32 + 6;
         let page = SVGBackend::with_string(svg, (WIDTH, height)).into_drawing_area();
         page.fill(&WHITE)?;
         let (plot, legend) = page.split_vertically(PLOT_HEIGHT);
@@ -172,19 +111,16 @@ impl Chart {
             points().map(|point| point[1]).chain(self.series.iter().flat_map(|series| series.ranges.concat())),
         );
         let mut chart = ChartBuilder::on(&plot)
-            .margin(12)
+            .margin(10)
             .margin_right(26)
             .x_label_area_size(44)
-            .y_label_area_size(84)
+            .y_label_area_size(74)
             .build_cartesian_2d(x.clone(), y.clone())?;
-        let [x_title, y_title] =
-            [&self.x, &self.y].map(|(Scale::Linear(title) | Scale::Log(title))| super::printable(title));
-        let font = ("sans-serif", 16);
         chart
             .configure_mesh()
-            .x_desc(x_title)
-            .y_desc(y_title)
-            .label_style(font)
+            .x_desc(&x.title)
+            .y_desc(&y.title)
+            .label_style(FONT)
             .light_line_style(TRANSPARENT)
             .bold_line_style(BLACK.mix(0.08))
             .draw()?;
@@ -218,9 +154,10 @@ impl Chart {
                 )?;
             }
         }
-        for (index, (series, label)) in labels.into_iter().enumerate() {
-            let (left, middle, colour) =
-                (60 + (index % columns) as i32 * 250, (index / columns) as i32 * LEGEND_ROW + 10, colour_of(series));
+        for (index, (series, lines)) in labels.into_iter().enumerate() {
+            let left = 24 + (index % columns) as i32 * 215;
+            let middle = first_rows[index] as i32 * LEGEND_ROW + 10;
+            let colour = colour_of(series);
             let strokes: &[[i32; 2]] = match series.style {
                 Style::Dashed => &[[0, 9], [15, 24]],
                 Style::Dots | Style::Rings | Style::Cloud => &[],
@@ -236,7 +173,9 @@ impl Chart {
             if let Some(dot) = series.style.dot(colour) {
                 legend.draw(&Circle::new((left + 12, middle), 4, dot))?;
             }
-            legend.draw(&Text::new(label, (left + 32, middle - 5), font))?;
+            for (row, line) in (0..).zip(lines) {
+                legend.draw(&Text::new(line, (left + 32, middle - 5 + row * LEGEND_ROW), FONT))?;
+            }
         }
         Ok(page.present()?)
     }

@@ -3,9 +3,10 @@
 use super::chart::{Chart, MEASURED, Scale, Series, Style};
 use super::page::{Figure, Page, Section};
 use super::text_summary::{self, Table, load, percent, span};
-use super::{json, tables};
+use super::{inputs, json, tables};
 use crate::config::Config;
 use crate::error::Result;
+use crate::problem::Problem;
 use crate::study::fit::{FitSummary, FittedParameter, FittedSpecimen, Parameter};
 use crate::text::figures;
 use serde_json::Value;
@@ -156,8 +157,9 @@ fn resolve_files(value: &mut Value, config: &Config, folder: &Path) {
     }
 }
 
-/// `sources` are the specimens' config files.
-fn write_configs(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result<()> {
+/// `sources` are the specimens' config files. Gives the paths of the new ones, from `folder`.
+fn write_configs(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result<Vec<String>> {
+    let mut written = Vec::new();
     for (index, (specimen, source)) in summary.specimens.iter().zip(sources).enumerate() {
         let stem = source.file_stem().unwrap_or_default();
         let taken = sources[..index].iter().any(|other| other.file_stem() == Some(stem));
@@ -165,14 +167,18 @@ fn write_configs(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Re
         let source = std::path::absolute(source).unwrap_or_else(|_| source.clone());
         let mut config = specimen.config.spec.labelled();
         resolve_files(&mut config, &specimen.config, source.parent().unwrap_or(Path::new("")));
-        super::write(&folder.join("fitted").join(name), json(&config))?;
+        let path = format!("fitted/{name}");
+        super::write(&folder.join(&path), json(&config))?;
+        written.push(path);
     }
-    Ok(())
+    Ok(written)
 }
 
-pub fn write(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result<()> {
-    super::write(&folder.join("fit.json"), json(summary))?;
-    write_configs(summary, sources, folder)?;
+/// Gives what `fit.json` holds.
+pub fn write(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result<Value> {
+    let mut result = serde_json::to_value(summary).expect("plain data");
+    result["config_files"] = write_configs(summary, sources, folder)?.into();
+    super::write(&folder.join("fit.json"), json(&result))?;
     let rows = summary.draws.iter().map(|draw| draw.iter().copied().map(tables::number).collect());
     tables::write(&folder.join("posterior.csv"), summary.parameters.iter().map(|own| &own.name), rows)?;
 
@@ -189,14 +195,23 @@ pub fn write(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result
     }
     let caption = "About nine tests in ten should lie within the bars.";
     let predictions = Figure::new("predictions", prediction_plot(summary).svg()?, caption);
-    let sections = vec![
+    let mut sections = vec![
         Section {
             listing: particulars(summary),
             warnings: summary.warnings.clone(),
             ..Section::new("", "", vec![], vec![parameters(summary)])
         },
+        inputs::omissions(&summary.specimens[0].config),
         Section::new("The posterior", "The folder `fitted` has each config with the medians in it.", plots, vec![]),
         Section::new("Predictions beside the tests", "", vec![predictions], vec![specimens(summary)]),
     ];
-    Page { title: format!("Fit to {}", summary.specimens[0].name), headline: headline(summary), sections }.write(folder)
+    for (number, specimen) in (1..).zip(&summary.specimens) {
+        let problem = Problem::new(specimen.config.clone())?;
+        let whose = format!(": {}", specimen.name);
+        sections.push(inputs::specimen(&problem, &format!("specimen_{number}"), &whose)?);
+        sections.push(inputs::table(&problem, summary.version, &format!(", with the fitted medians{whose}"))?);
+    }
+    let title = format!("Fit to {}", summary.specimens[0].name);
+    Page { title, headline: headline(summary), sections }.write(folder)?;
+    Ok(result)
 }

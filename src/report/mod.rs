@@ -1,10 +1,13 @@
 //! Reports turn results into files and text: JSON, CSV, VTK, SVG and HTML.
 
+mod axis;
 mod chart;
 pub mod fit;
+mod inputs;
 mod page;
 pub mod picture;
 mod plots;
+mod study;
 pub mod sweep;
 pub mod tables;
 pub mod tail;
@@ -16,8 +19,9 @@ use crate::study::Finished;
 use std::io::Write;
 use std::path::Path;
 
-pub use page::write_report;
+pub use inputs::specimen_drawing;
 pub use plots::measured_range_warning;
+pub use study::write_report;
 
 /// Writes a file so that it appears whole or not at all.
 pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {

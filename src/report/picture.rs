@@ -4,7 +4,7 @@ use super::escape;
 use crate::body::Body;
 use crate::config::units::LENGTH;
 use crate::config::{Load, Part};
-use crate::grid::{Point, point};
+use crate::grid::{Grid, Point, point};
 use crate::text::figures;
 use base64::prelude::{BASE64_STANDARD, Engine};
 
@@ -12,7 +12,14 @@ type Colour = [f64; 3];
 
 const GREY: Colour = [222.0, 222.0, 218.0];
 const DAMAGE: [Colour; 4] = [GREY, [250.0, 190.0, 70.0], [215.0, 60.0, 30.0], [70.0, 0.0, 20.0]];
-const FIELD: [Colour; 4] = [[50.0, 20.0, 90.0], [40.0, 110.0, 150.0], [70.0, 185.0, 120.0], [250.0, 235.0, 90.0]];
+/// A field is blue, so that it is never taken for damage.
+const FIELD: [Colour; 4] = [[240.0, 247.0, 252.0], [160.0, 205.0, 225.0], [55.0, 125.0, 180.0], [10.0, 35.0, 90.0]];
+const WIDTH: f64 = 460.0;
+/// Room around the body for the loads' arrows.
+const MARGIN: f64 = 32.0;
+/// Room below it and to its right for its dimensions.
+const DIMENSION_ROOM: f64 = 26.0;
+const TALLEST: f64 = 320.0;
 /// A straight crack takes about this share of the bonds of the particles beside it.
 const FULL_DAMAGE: f64 = 0.4;
 const LOADED: &str = "#d55e00";
@@ -52,10 +59,12 @@ fn encode(width: usize, height: usize, pixel: impl Fn(usize, usize) -> Option<Co
     bytes
 }
 
-fn image(png: &[u8], [x, y, width, height]: [f64; 4]) -> String {
+/// A `smooth` image is interpolated between its pixels.
+fn image(png: &[u8], [x, y, width, height]: [f64; 4], smooth: bool) -> String {
+    let rendering = if smooth { "auto" } else { "pixelated" };
     format!(
         "<image x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" preserveAspectRatio=\"none\" \
-         style=\"image-rendering:pixelated\" href=\"data:image/png;base64,{}\"/>\n",
+         style=\"image-rendering:{rendering}\" href=\"data:image/png;base64,{}\"/>\n",
         BASE64_STANDARD.encode(png)
     )
 }
@@ -68,6 +77,81 @@ fn line([x1, y1]: [f64; 2], [x2, y2]: [f64; 2], colour: &str, width: f64) -> Str
     format!(
         "<line x1=\"{x1:.1}\" y1=\"{y1:.1}\" x2=\"{x2:.1}\" y2=\"{y2:.1}\" \
          stroke=\"{colour}\" stroke-width=\"{width}\"/>\n"
+    )
+}
+
+/// Where the body lies in a drawing.
+struct Frame {
+    /// The left, the top, the width and the height of the lattice, in pixels.
+    area: [f64; 4],
+    origin: Point,
+    /// Pixels to a metre.
+    scale: f64,
+}
+
+impl Frame {
+    /// `room` is kept free on the right.
+    fn around(grid: &Grid, room: f64) -> Self {
+        let scale = ((WIDTH - 2.0 * MARGIN - room) / grid.extent(0)).min(TALLEST / grid.extent(1));
+        let [width, height] = [0, 1].map(|axis| scale * grid.extent(axis));
+        Self { area: [0.5 * (WIDTH - room - width), MARGIN, width, height], origin: grid.origin, scale }
+    }
+
+    fn place(&self, at: Point) -> [f64; 2] {
+        let [left, top, _, height] = self.area;
+        [left + self.scale * (at.x - self.origin.x), top + height - self.scale * (at.y - self.origin.y)]
+    }
+
+    /// The height in the drawing below the body and its supports.
+    fn foot(&self) -> f64 {
+        self.area[3] + 2.0 * MARGIN
+    }
+
+    /// Dimension lines for a body of this size, below it and to its right.
+    fn dimensions(&self, size: Point) -> String {
+        let [left, bottom] = self.place(self.origin);
+        let [right, top] = self.place(self.origin + size);
+        let (x, y) = (right + MARGIN, self.foot() + 4.0);
+        let strokes = [
+            [[left, y], [right, y]],
+            [[left, y - 5.0], [left, y + 5.0]],
+            [[right, y - 5.0], [right, y + 5.0]],
+            [[x, top], [x, bottom]],
+            [[x - 5.0, top], [x + 5.0, top]],
+            [[x - 5.0, bottom], [x + 5.0, bottom]],
+        ];
+        let middle = (0.5 * (top + bottom)).max(MARGIN + 8.0);
+        format!(
+            "{}{}<g transform=\"translate({:.1} {middle:.1}) rotate(-90)\">{}</g>\n",
+            strokes.map(|[from, to]| line(from, to, "#555", 1.0)).concat(),
+            text(0.5 * (left + right), y + 17.0, "middle", &LENGTH.show(size.x, 4)),
+            x + 19.0,
+            text(0.0, 0.0, "middle", &LENGTH.show(size.y, 4))
+        )
+    }
+}
+
+/// A bar of colours with its top at `y`, and labels for its start, its middle and its end.
+fn colour_bar(colour: impl Fn(f64) -> Colour, labels: [&str; 3], y: f64) -> String {
+    let length = WIDTH - 2.0 * MARGIN;
+    let mut bar = image(&encode(100, 1, |x, _| Some(colour(x as f64 / 99.0))), [MARGIN, y, length, 11.0], true);
+    for ((share, anchor), label) in [(0.0, "start"), (0.5, "middle"), (1.0, "end")].into_iter().zip(labels) {
+        let x = MARGIN + share * length;
+        bar += &(line([x, y], [x, y + 15.0], "#555", 1.0) + &text(x, y + 30.0, anchor, label));
+    }
+    bar
+}
+
+fn damage_colour(damage: f64) -> Colour {
+    blend(&DAMAGE, (damage / FULL_DAMAGE).sqrt())
+}
+
+fn document(drawing: &str, height: f64) -> String {
+    let height = height.ceil();
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" \
+         viewBox=\"0 0 {WIDTH} {height}\" font-family=\"sans-serif\" font-size=\"14\">\n\
+         <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{drawing}</svg>\n"
     )
 }
 
@@ -91,16 +175,13 @@ impl Picture<'_> {
                 (0..layers).filter_map(|layer| Some((layer, body.particle(column + layer * columns * rows)?)));
             let (_, middle) = through.clone().min_by_key(|(layer, _)| layer.abs_diff(layers / 2))?;
             Some(match self.shading {
-                Shading::Damage(damage) => blend(
-                    &DAMAGE,
-                    (through.map(|(_, particle)| damage[particle]).fold(0.0, f64::max) / FULL_DAMAGE).sqrt(),
-                ),
+                Shading::Damage(damage) => {
+                    damage_colour(through.map(|(_, particle)| damage[particle]).fold(0.0, f64::max))
+                }
                 Shading::Field { values, top, .. } => blend(&FIELD, values[middle] / top),
                 Shading::Specimen => {
                     let plain = if body.zones[middle] > 0 { [190.0, 220.0, 190.0] } else { GREY };
-                    // A faint chequer shows the cells.
-                    let shade = if body.unbreakable[middle] { 0.75 } else { 1.0 }
-                        - 0.04 * ((column % columns + column / columns) % 2) as f64;
+                    let shade = if body.unbreakable[middle] { 0.75 } else { 1.0 };
                     loaded[middle].unwrap_or(plain.map(|channel| channel * shade))
                 }
             })
@@ -121,17 +202,11 @@ impl Picture<'_> {
         })
     }
 
-    pub fn svg(&self) -> String {
-        const WIDTH: f64 = 560.0;
-        const MARGIN: f64 = 34.0;
-        let grid = &self.body.grid;
-        let scale = ((WIDTH - 2.0 * MARGIN) / grid.extent(0)).min(400.0 / grid.extent(1));
-        let (width, height) = (scale * grid.extent(0), scale * grid.extent(1));
-        let left = 0.5 * (WIDTH - width);
-        let place =
-            |at: Point| [left + scale * (at.x - grid.origin.x), MARGIN + height - scale * (at.y - grid.origin.y)];
-        let mut drawing = image(&self.png(0), [left, MARGIN, width, height]);
-        drawing.extend(self.body.cuts.iter().map(|cut| line(place(cut.from), place(cut.to), "black", 2.0)));
+    /// The loads and the supports, as arrows, plates and rollers.
+    fn loads(&self, frame: &Frame) -> String {
+        let (grid, scale) = (&self.body.grid, frame.scale);
+        let place = |at: Point| frame.place(at);
+        let mut drawing = String::new();
         for (load, patch) in self.part.loads.iter().zip(&self.body.patches) {
             let colour = if load.driven() || load.timed() { LOADED } else { HELD };
             let Some(along) = load.direction().and_then(|direction| point(&direction[..2]).try_normalize(1e-9)) else {
@@ -162,39 +237,49 @@ impl Picture<'_> {
                     .map(|(pixels, aside)| line(back(pixels, aside), place(tip), colour, 2.0)),
             );
         }
-        if let Shading::Specimen = self.shading {
-            let ends = self
-                .part
-                .gauges
-                .iter()
-                .flat_map(|gauge| [Some(&gauge.from), gauge.to.as_ref()])
-                .flatten()
-                .map(|at| place(point(at)));
-            drawing
-                .extend(ends.map(|[x, y]| format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\" fill=\"#009e73\"/>\n")));
+        drawing
+    }
+
+    /// The particles, with everything that is drawn over them.
+    fn scene(&self, frame: &Frame) -> String {
+        let mut drawing = image(&self.png(0), frame.area, matches!(self.shading, Shading::Field { .. }));
+        drawing.extend(self.body.cuts.iter().map(|cut| line(frame.place(cut.from), frame.place(cut.to), "black", 2.0)));
+        drawing + &self.loads(frame)
+    }
+
+    /// A drawing of a specimen of this size, with its gauges and its dimensions.
+    pub fn dimensioned_svg(&self, size: Point) -> String {
+        let frame = Frame::around(&self.body.grid, DIMENSION_ROOM);
+        let mut drawing = self.scene(&frame) + &frame.dimensions(size);
+        for end in self.part.gauges.iter().flat_map(|gauge| [Some(&gauge.from), gauge.to.as_ref()]).flatten() {
+            let [x, y] = frame.place(point(end));
+            drawing += &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\" fill=\"#009e73\"/>\n");
         }
-        let foot = height + 2.0 * MARGIN + 10.0;
-        let [across, up, spacing] = [grid.extent(0), grid.extent(1), grid.spacing].map(|length| LENGTH.show(length, 4));
-        drawing += &text(MARGIN, foot, "start", &format!("{across} × {up}, spacing {spacing}"));
-        let key = match self.shading {
-            Shading::Specimen => None,
-            Shading::Damage(_) => Some((&DAMAGE, 0.5, format!("{} % damage", 100.0 * FULL_DAMAGE))),
+        let baseline = frame.foot() + DIMENSION_ROOM + 16.0;
+        drawing +=
+            &text(0.5 * (WIDTH - DIMENSION_ROOM), baseline, "middle", &format!("{} thick", LENGTH.show(size.z, 4)));
+        document(&drawing, baseline + 8.0)
+    }
+
+    /// The body, over a colour bar that says what its colours mean.
+    pub fn svg(&self) -> String {
+        let grid = &self.body.grid;
+        let frame = Frame::around(grid, 0.0);
+        let bar_top = frame.foot() + 22.0;
+        let bar = match self.shading {
+            Shading::Specimen => String::new(),
+            Shading::Damage(_) => {
+                let [half, full] = [50.0, 100.0].map(|percent| percent * FULL_DAMAGE);
+                let labels = ["intact", &format!("{half} % damage"), &format!("{full} %: open crack")];
+                colour_bar(|share| damage_colour(share * FULL_DAMAGE), labels, bar_top)
+            }
             Shading::Field { top, unit: (unit, factor), .. } => {
-                Some((&FIELD, 1.0, format!("{} {unit}", figures(top / factor, 3))))
+                let [half, full] = [0.5, 1.0].map(|share| format!("{} {unit}", figures(share * top / factor, 3)));
+                colour_bar(|share| blend(&FIELD, share), ["0", &half, &full], bar_top)
             }
         };
-        if let Some((stops, power, top)) = key {
-            drawing += &image(
-                &encode(100, 1, |x, _| Some(blend(stops, (x as f64 / 99.0).powf(power)))),
-                [WIDTH - 230.0, foot - 10.0, 110.0, 11.0],
-            );
-            drawing += &(text(WIDTH - 235.0, foot, "end", "0") + &text(WIDTH - 115.0, foot, "start", &top));
-        }
-        let total = (foot + 10.0).ceil();
-        format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{total}\" \
-             viewBox=\"0 0 {WIDTH} {total}\" font-family=\"sans-serif\" font-size=\"13\">\n\
-             <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{drawing}</svg>\n"
-        )
+        let [across, up, spacing] = [grid.extent(0), grid.extent(1), grid.spacing].map(|length| LENGTH.show(length, 4));
+        let note = text(MARGIN, frame.foot() + 12.0, "start", &format!("{across} × {up}, spacing {spacing}"));
+        document(&(self.scene(&frame) + &note + &bar), bar_top + 38.0)
     }
 }

@@ -5,7 +5,7 @@ use crate::config::Config;
 use crate::config::curve::Curve;
 use crate::config::units::{Kind, LENGTH};
 use crate::mechanics::{History, Record};
-use crate::study::{LevelSummary, Summary};
+use crate::study::{CurvePoint, LevelSummary, Summary};
 use crate::text::excerpt;
 
 pub const EXAMPLES: [&str; 3] = ["weak", "median", "strong"];
@@ -72,7 +72,7 @@ pub fn opening(config: &Config, histories: &[(&str, &History)]) -> Chart {
     }
     for (curve, points) in config.measurements.curves.iter().zip(measured) {
         let source = if points.is_empty() { "no point in range" } else { &curve.displacement_column };
-        let label = format!("measured: {source}");
+        let label = format!("measured: {}", excerpt(source));
         let is_listed = series.iter().any(|series| series.label == label);
         series.push(Series::new(if is_listed { "" } else { &label }, MEASURED, Style::Dashed, points));
     }
@@ -81,10 +81,10 @@ pub fn opening(config: &Config, histories: &[(&str, &History)]) -> Chart {
     Chart { x: Scale::Linear(format!("{title} (mm)")), y: load_axis(), series }
 }
 
-pub fn mean_curve(summary: &Summary) -> Chart {
-    let points = summary.curve.iter().map(|point| [point.displacement / MILLIMETRE, point.mean]);
+pub fn mean_curve(curve: &[CurvePoint]) -> Chart {
+    let points = curve.iter().map(|point| [point.displacement / MILLIMETRE, point.mean]);
     let mean = Series::new("mean, and 90 % of samples", 0, Style::Band, points)
-        .within(summary.curve.iter().map(|point| [point.low, point.high]));
+        .within(curve.iter().map(|point| [point.low, point.high]));
     Chart { x: Scale::Linear("Displacement (mm)".into()), y: load_axis(), series: vec![mean] }
 }
 
@@ -162,14 +162,39 @@ pub fn cdf(config: &Config, summary: &Summary) -> Chart {
             cdf.iter().filter_map(|point| Some([point.load, 100.0 * point.weibull?])),
         ));
     }
+    series.extend(measured_peaks(config, 100.0));
+    Chart { x: load_axis(), y: Scale::Linear("Probability of failure (%)".into()), series }
+}
+
+/// The measured peaks at the probabilities of their ranks, on a scale where `certain` stands for 1.
+fn measured_peaks(config: &Config, certain: f64) -> Option<Series> {
     let mut measured = config.spec.measured.peak_loads.clone();
     measured.sort_by(f64::total_cmp);
-    if !measured.is_empty() {
-        let ranked = measured
-            .iter()
-            .enumerate()
-            .map(|(rank, &load)| [load, 100.0 * (rank as f64 + 0.5) / measured.len() as f64]);
-        series.push(Series::new("measured peaks, by rank", MEASURED, Style::Rings, ranked));
-    }
-    Chart { x: load_axis(), y: Scale::Linear("Probability of failure (%)".into()), series }
+    let place = |(rank, &load): (usize, &f64)| [load, certain * (rank as f64 + 0.5) / measured.len() as f64];
+    let ranked = measured.iter().enumerate().map(place);
+    (!measured.is_empty()).then(|| Series::new("measured peaks, by rank", MEASURED, Style::Rings, ranked))
+}
+
+/// Axes on which a Weibull distribution is a straight line, and which spread the lower tail out.
+pub fn on_weibull_axes(series: Vec<Series>) -> Chart {
+    Chart { x: Scale::Log("Load (N)".into()), y: Scale::Weibull("Probability of failure".into()), series }
+}
+
+/// The distribution, as far as the samples support it. There is none if they support no stretch of it.
+pub fn weibull(config: &Config, summary: &Summary) -> Option<Chart> {
+    let distribution = &summary.distribution;
+    let supported: Vec<_> = distribution.cdf.iter().filter(|point| point.supported && point.load > 0.0).collect();
+    // A bootstrap's lower end can be zero, which these axes cannot show.
+    let least = 0.1 * supported.get(1).and(supported.first())?.estimate.value;
+    let points = supported.iter().map(|point| [point.load, point.estimate.value]);
+    let band = supported.iter().map(|point| [point.estimate.low.max(least), point.estimate.high]);
+    let mut series = vec![Series::new("estimate, with 95 % interval", 0, Style::Band, points).within(band)];
+    let fitted = supported.iter().filter_map(|point| Some([point.load, point.weibull.filter(|&own| own >= least)?]));
+    series.extend(distribution.weibull.map(|_| Series::new("Weibull fit", 1, Style::Dashed, fitted)));
+    let characteristic = distribution.characteristic_load.filter(|quantile| quantile.supported);
+    series.extend(characteristic.map(|quantile| {
+        Series::new("characteristic load", 2, Style::Dots, [[quantile.estimate.value, quantile.probability]])
+    }));
+    series.extend(measured_peaks(config, 1.0));
+    Some(on_weibull_axes(series))
 }

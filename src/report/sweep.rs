@@ -3,10 +3,12 @@
 use super::chart::{Chart, MEASURED, Scale, Series, Style};
 use super::page::{Figure, Page, Section};
 use super::text_summary::{self, Table};
-use super::{json, plots, tables};
+use super::{inputs, json, plots, tables};
+use crate::config::Config;
 use crate::config::units::{Kind, LENGTH, STRESS};
 use crate::error::Result;
 use crate::estimator::size_effect::{Law, Parameter};
+use crate::problem::Problem;
 use crate::study::sweep::{CaseResult, Sweep};
 use crate::text::figures;
 use std::path::Path;
@@ -18,17 +20,18 @@ pub fn cases(sweep: &Sweep) -> Table {
         [
             case.name.clone(),
             text_summary::with_error(kind, case.mean, case.total_error),
-            text_summary::optional(kind, case.bias_error, 2),
+            text_summary::error_beside(kind, case.bias_error, case.mean),
             if case.converged { "yes" } else { "no" }.into(),
-            kind.show(case.std_dev, 3),
+            kind.show_beside(case.std_dev, case.mean, 3),
             case.uniform.map_or("-".into(), |value| kind.show(value, 4)),
             case.nominal_strength.map_or("-".into(), |strength| format!("{} MPa", figures(strength / 1e6, 4))),
         ]
     });
-    Table::new(
-        ["case", "mean ± total error", "discretisation", "converged", "scatter", "uniform", "nominal strength"],
-        rows,
-    )
+    let header =
+        ["case", "mean ± total error", "discretisation", "converged", "scatter", "uniform", "nominal strength"];
+    // A folder's name has no special character but the percent sign.
+    let links = sweep.cases.iter().map(|case| format!("{}/report.html", case.folder.replace('%', "%25"))).collect();
+    Table { links, ..Table::new(header, rows) }
 }
 
 fn describe(parameter: &Parameter) -> String {
@@ -124,13 +127,14 @@ fn by_case(sweep: &Sweep) -> Chart {
             .filter(|series| !series.points.is_empty() && unit == "N"),
     );
     Chart {
-        x: Scale::Linear("Case (number)".into()),
+        x: Scale::Count("Case (number)".into()),
         y: Scale::Linear(format!("Mean {} ({unit})", text_summary::title(&sweep.quantity))),
         series,
     }
 }
 
-pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
+/// `first` is the config of the first case.
+pub fn write(sweep: &Sweep, first: &Config, folder: &Path) -> Result<()> {
     super::write(&folder.join("sweep.json"), json(sweep))?;
     let rows = sweep.cases.iter().map(|case| {
         let values = [
@@ -151,13 +155,16 @@ pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
         ["case", "depth", "mean", "sampling_error", "bias_error", "std_dev", "uniform", "nominal_strength"],
         rows,
     )?;
+    write_report(sweep, first, env!("CARGO_PKG_VERSION"), folder)
+}
 
+pub fn write_report(sweep: &Sweep, first: &Config, version: &str, folder: &Path) -> Result<()> {
     let sized = sweep.series().filter(|cases| cases[0].point(true).is_some());
     let figure = |(number, cases): (i32, &[CaseResult])| {
         Ok(Figure::new(format!("size_effect_{number}"), size_effect(sweep, cases).svg()?, cases[0].series.clone()))
     };
     let figures: Vec<Figure> = (1..).zip(sized).map(figure).collect::<Result<_>>()?;
-    let first = if figures.is_empty() {
+    let plotted = if figures.is_empty() {
         Section::new(
             "",
             "",
@@ -175,15 +182,16 @@ pub fn write(sweep: &Sweep, folder: &Path) -> Result<()> {
         .iter()
         .flat_map(|case| case.warnings.iter().map(|warning| format!("{}: {warning}", case.name)))
         .collect();
+    let about_cases = "Each case's name leads to its own report, which lies in a folder beside this one.";
+    let problem = Problem::new(first.clone())?;
+    let whose = " of the first case";
     let sections = vec![
-        first,
-        Section::new(
-            "Cases",
-            "Each case is a study with its own report, in a folder of its own.",
-            vec![],
-            vec![cases(sweep)],
-        ),
+        Section::new("", about_cases, vec![], vec![cases(sweep)]),
         Section { warnings, ..Section::default() },
+        plotted,
+        inputs::omissions(first),
+        inputs::specimen(&problem, "specimen", whose)?,
+        inputs::table(&problem, version, whose)?,
     ];
     let converged = sweep.cases.iter().filter(|case| case.converged).count();
     let headline = format!(

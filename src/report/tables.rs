@@ -55,13 +55,27 @@ pub fn samples(finished: &Finished, path: &Path) -> Result<()> {
     write(path, header, rows)
 }
 
-pub fn field(body: &Body, samples: &[Vec<f64>], path: &Path) -> Result<()> {
-    let axes = ["x", "y", "z"][..body.grid.dimension].iter().map(|&axis| axis.into());
+/// A row for each particle: its position, and its value in each of the named columns.
+fn by_particle(body: &Body, columns: &[(String, &[f64])], path: &Path) -> Result<()> {
+    let axes = ["x", "y", "z"][..body.grid.dimension].iter().copied();
     let row = |particle: usize| {
         let position = body.position(particle).map(crate::config::units::tidy);
-        numbers(position.iter().take(body.grid.dimension).copied().chain(samples.iter().map(|values| values[particle])))
+        let values = columns.iter().map(|(_, values)| values[particle]);
+        numbers(position.iter().take(body.grid.dimension).copied().chain(values))
     };
-    write(path, axes.chain((0..samples.len()).map(|sample| format!("sample_{sample}"))), (0..body.particles()).map(row))
+    write(path, axes.chain(columns.iter().map(|(name, _)| name.as_str())), (0..body.particles()).map(row))
+}
+
+pub fn field(body: &Body, samples: &[Vec<f64>], path: &Path) -> Result<()> {
+    let columns: Vec<_> =
+        (0..).zip(samples).map(|(sample, values)| (format!("sample_{sample}"), &values[..])).collect();
+    by_particle(body, &columns, path)
+}
+
+/// One simulation's tensile strengths, its damage at the end, and its largest principal stress near the peak.
+pub fn particles(body: &Body, strength: &[f64], damage: &[f64], stress: &[f64], path: &Path) -> Result<()> {
+    let columns = [("strength", strength), ("damage", damage), ("max_principal_stress", stress)];
+    by_particle(body, &columns.map(|(name, values)| (name.into(), values)), path)
 }
 
 pub fn history(history: &History, schedule: &Schedule, gauges: &[&str], path: &Path) -> Result<()> {

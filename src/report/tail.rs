@@ -1,10 +1,10 @@
 //! This module writes the text, the JSON and the report of a tail study.
 
-use super::chart::{Chart, MEASURED, Scale, Series, Style};
+use super::chart::{Chart, MEASURED, Series, Style};
 use super::page::{Figure, Page, Section};
 use super::picture::{Picture, Shading};
 use super::text_summary::{self, Table, load, percent, span};
-use super::{json, printable};
+use super::{inputs, json, plots, printable};
 use crate::config::units::FORCE;
 use crate::error::Result;
 use crate::estimator::tail::Method;
@@ -33,10 +33,28 @@ fn headline(summary: &TailSummary) -> String {
     }
 }
 
+/// How far the load may be off, by its interval and its discretisation error together. A probability has none.
+fn total_error(summary: &TailSummary) -> Option<String> {
+    let show = |error| FORCE.show_beside(error, summary.load.value, 2);
+    if summary.estimated != "load" {
+        return None;
+    }
+    let reach = (summary.load.value - summary.load.low).max(summary.load.high - summary.load.value);
+    Some(match summary.bias_error {
+        Some(bias) if summary.converged => {
+            format!("{}, the interval's reach and the discretisation error", show(reach + bias))
+        }
+        bias => format!("at least {}, as the levels have not converged", show(reach + bias.unwrap_or(0.0))),
+    })
+}
+
 fn findings(problem: &Problem, summary: &TailSummary) -> Result<Vec<[String; 2]>> {
     let finest = summary.levels.len() - 1;
     let discretisation = summary.bias_error.map_or("unknown, as one level cannot show it".into(), |bias| {
-        format!("{} that levels above {finest} could still shift the load", FORCE.show(bias, 2))
+        format!(
+            "{} that levels above {finest} could still shift the load",
+            FORCE.show_beside(bias, summary.load.value, 2)
+        )
     });
     let failing = &summary.failing_samples;
     let (property, (unit, factor), mean) = problem.level(0)?.model.materials[0].field_property();
@@ -57,6 +75,7 @@ fn findings(problem: &Problem, summary: &TailSummary) -> Result<Vec<[String; 2]>
         ["Discretisation error".into(), discretisation],
         ["Reliability index".into(), figures(summary.reliability_index, 3)],
     ];
+    rows.splice(..0, total_error(summary).map(|error| ["Total error".into(), error]));
     rows.extend(text_summary::design(&summary.design_resistance));
     rows.push(["It leans on".into(), leans_on]);
     rows.push(["Method".into(), method.into()]);
@@ -78,9 +97,9 @@ pub fn terminal(problem: &Problem, summary: &TailSummary) -> Result<String> {
 
 /// A Weibull distribution is a straight line on these axes.
 fn weibull_plot(summary: &TailSummary) -> Chart {
-    let hazard = |probability: f64| -(-probability.clamp(1e-10, 0.999)).ln_1p();
-    let points = summary.cdf.iter().map(|point| [point.load, hazard(point.probability.value)]);
-    let band = summary.cdf.iter().map(|point| [point.probability.low, point.probability.high].map(hazard));
+    let shown = |probability: f64| probability.clamp(1e-10, 0.999);
+    let points = summary.cdf.iter().map(|point| [point.load, shown(point.probability.value)]);
+    let band = summary.cdf.iter().map(|point| [point.probability.low, point.probability.high].map(shown));
     let mut series = vec![Series::new("level 0, with 95 % band", 0, Style::Band, points).within(band)];
     let design = &summary.design_resistance;
     let design_quantile = design.estimate.map(|load| load * design.model_factor);
@@ -90,12 +109,12 @@ fn weibull_plot(summary: &TailSummary) -> Chart {
         ("the design quantile", MEASURED, design_quantile, design.probability),
     ];
     for (label, colour, load, probability) in marks {
-        let height = hazard(probability);
+        let height = shown(probability);
         series.push(Series::new(label, colour, Style::Dots, [[load.value, height]]));
         series.push(Series::new("", colour, Style::Line, [[load.low, height], [load.high, height]]));
     }
-    series[1].ranges = vec![[summary.probability.low, summary.probability.high].map(hazard)];
-    Chart { x: Scale::Log("Load (N)".into()), y: Scale::Log("-ln(1 - probability of failure)".into()), series }
+    series[1].ranges = vec![[summary.probability.low, summary.probability.high].map(shown)];
+    plots::on_weibull_axes(series)
 }
 
 pub fn write(problem: &Problem, summary: &TailSummary, folder: &Path) -> Result<()> {
@@ -106,7 +125,7 @@ pub fn write(problem: &Problem, summary: &TailSummary, folder: &Path) -> Result<
     let picture = |shading| Picture { body: &built.model.body, part: &problem.config.part, shading }.svg();
     let field = picture(Shading::Field { values: &failing.field, top: 2.0 * mean, unit });
     let pictures = vec![
-        Figure::new("failing_field", field, format!("{property}, as a mean over those samples.")),
+        Figure::new("failing_field", field, format!("{property}, as a mean over those samples. Pale places are weak.")),
         Figure::new("failing_crack", picture(Shading::Damage(&failing.damage)), "Their mean damage."),
     ];
     let caption = "A Weibull distribution would be a straight line. Finer levels move the curve to the points.";
@@ -115,9 +134,11 @@ pub fn write(problem: &Problem, summary: &TailSummary, folder: &Path) -> Result<
         format!("{} of the samples that fail near this load, run again on level {}.", failing.count, failing.level);
     let sections = vec![
         Section { listing: findings(problem, summary)?, warnings: summary.warnings.clone(), ..Section::default() },
+        inputs::omissions(&problem.config),
+        inputs::specimen(problem, "specimen", "")?,
+        Section { config: json(&problem.config.spec.labelled()), ..inputs::table(problem, summary.version, "")? },
         Section::new("The tail", "", vec![plot], vec![levels(summary)]),
         Section::new("How it fails", about_failing, pictures, vec![]),
-        Section { code: vec![json(&problem.config.spec.labelled())], ..Section::new("The config", "", vec![], vec![]) },
     ];
     Page { title: summary.name.clone(), headline: headline(summary), sections }.write(folder)
 }

@@ -12,11 +12,17 @@ use serde::Serialize;
 pub struct Table {
     pub header: Vec<String>,
     pub rows: Vec<Vec<String>>,
+    /// Where each row's first cell leads in a report, if the rows lead anywhere.
+    pub links: Vec<String>,
 }
 
 impl Table {
     pub fn new<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Self {
-        Self { header: header.map(String::from).into(), rows: rows.into_iter().map(Vec::from).collect() }
+        Self {
+            header: header.map(String::from).into(),
+            rows: rows.into_iter().map(Vec::from).collect(),
+            links: Vec::new(),
+        }
     }
 
     /// In aligned columns: the first to the left, and the others to the right.
@@ -46,11 +52,13 @@ pub fn title(quantity: &str) -> String {
 /// A value to the second figure of its error, and the error.
 pub fn with_error(kind: &Kind, value: f64, error: f64) -> String {
     let digits = (value.abs().log10().floor() - error.log10().floor() + 2.0).clamp(3.0, 7.0);
-    format!("{} ± {}", kind.show(value, if digits.is_nan() { 4 } else { digits as usize }), kind.show(error, 2))
+    let digits = if digits.is_nan() { 4 } else { digits as usize };
+    format!("{} ± {}", kind.show(value, digits), kind.show_beside(error, value, 2))
 }
 
-pub fn optional(kind: &Kind, value: Option<f64>, digits: usize) -> String {
-    value.map_or("unknown".into(), |value| kind.show(value, digits))
+/// An error that may be unknown, in the unit of its `value`.
+pub fn error_beside(kind: &Kind, error: Option<f64>, value: f64) -> String {
+    error.map_or("unknown".into(), |error| kind.show_beside(error, value, 2))
 }
 
 pub fn span(interval: &Interval, show: impl Fn(f64) -> String) -> String {
@@ -75,7 +83,7 @@ pub fn headline(summary: &Summary) -> String {
 pub fn findings(summary: &Summary) -> Vec<[String; 2]> {
     let scatter = format!(
         "{} from one specimen to the next (standard deviation; {} of the mean)",
-        summary.kind().show(summary.std_dev, 3),
+        summary.kind().show_beside(summary.std_dev, summary.mean, 3),
         percent(summary.std_dev / summary.mean.abs())
     );
     let mut findings = errors(summary);
@@ -90,7 +98,7 @@ pub fn findings(summary: &Summary) -> Vec<[String; 2]> {
 
 fn errors(summary: &Summary) -> Vec<[String; 2]> {
     let kind = summary.kind();
-    let show = |value| kind.show(value, 2);
+    let show = |value| kind.show_beside(value, summary.mean, 2);
     let bounded = summary.bias_error.is_some() && !summary.stalled;
     let total =
         format!("{}{}, the sum of the errors below", if bounded { "" } else { "at least " }, show(summary.total_error));
@@ -209,7 +217,7 @@ pub fn particulars(summary: &Summary) -> Vec<[String; 2]> {
     }
     let mut rows = vec![["Field".into(), of_field], ["Cost".into(), cost]];
     if let Some(controls) = &summary.control_variates {
-        let plain = summary.kind().show(controls.plain_sampling_error, 2);
+        let plain = summary.kind().show_beside(controls.plain_sampling_error, summary.mean, 2);
         rows.push(["Control variates".into(), format!("without them the sampling error would be {plain}")]);
     }
     if summary.method == "mlmc" {
@@ -241,7 +249,7 @@ pub fn levels(summary: &Summary) -> Table {
             level.particles.to_string(),
             level.samples.to_string(),
             kind.show(level.mean_q, 4),
-            kind.show(level.variance_q.sqrt(), 3),
+            kind.show_beside(level.variance_q.sqrt(), level.mean_q, 3),
             with_error(kind, level.mean_y, level.error_y),
             kind.show(level.variance_y.sqrt(), 3),
             format!("{:.1}", level.kurtosis),
@@ -280,8 +288,8 @@ pub fn quantities(summary: &Summary) -> Table {
                 title(&quantity.name)
             },
             with_error(kind, quantity.mean, quantity.sampling_error),
-            optional(kind, quantity.bias_error, 2),
-            kind.show(quantity.std_dev, 3),
+            error_beside(kind, quantity.bias_error, quantity.mean),
+            kind.show_beside(quantity.std_dev, quantity.mean, 3),
         ]
     });
     Table::new(["quantity", "mean ± sampling error", "discretisation error", "scatter"], rows)

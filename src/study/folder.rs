@@ -59,12 +59,6 @@ impl Folder {
     /// The problem and the result of the last finished run in a folder.
     pub fn reopen(path: &Path) -> Result<(Self, Problem, Summary)> {
         if !path.join(store::FILE_NAME).is_file() {
-            if path.join("sweep.json").is_file() {
-                refuse!(
-                    "{} holds a sweep. Run its command again, which reuses every sample, or give one case's folder",
-                    path.display()
-                );
-            }
             refuse!("{} has no {}. Give the folder that `perimc run` wrote", path.display(), store::FILE_NAME);
         }
         let folder = Self { store: Store::open(path)? };

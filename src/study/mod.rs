@@ -17,7 +17,7 @@ pub use design::DesignResistance;
 pub use folder::Folder;
 pub use peaks::Effort;
 pub use run::{Finished, Method, Study};
-pub use summary::{Example, LevelSummary, Summary};
+pub use summary::{CurvePoint, Example, LevelSummary, Summary};
 
 use crate::config::{Config, Load};
 use crate::error::{Error, Result};

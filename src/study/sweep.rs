@@ -1,14 +1,15 @@
 //! A sweep runs one study for each of its cases, and fits the size-effect laws to them.
 
-use super::Summary;
+use super::{Folder, Summary};
 use crate::config::Config;
 use crate::config::units::LENGTH;
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::estimator::size_effect::{Fit, Law, Point};
 use crate::limits;
 use crate::problem::Problem;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
+use std::path::{Component, Path};
 
 /// A simulation of the mean material has no sampling error; the fits weigh it by this share, for speed and lattice.
 const UNIFORM_ERROR: f64 = 0.01;
@@ -193,7 +194,54 @@ impl CaseResult {
     }
 }
 
+/// As much of `sweep.json` as its cases' stores do not hold.
+#[derive(Deserialize)]
+struct Listed {
+    name: String,
+    quantity: String,
+    unit: String,
+    cases: Vec<ListedCase>,
+    seconds: f64,
+}
+
+#[derive(Deserialize)]
+struct ListedCase {
+    folder: String,
+    name: String,
+    values: serde_json::Map<String, serde_json::Value>,
+}
+
 impl Sweep {
+    /// The finished sweep in a folder, from the stores of its cases. `visit` sees each case, its result and its folder.
+    pub fn reopen(folder: &Path, mut visit: impl FnMut(&Problem, &Summary, &Path) -> Result<()>) -> Result<Self> {
+        let path = folder.join("sweep.json");
+        let damaged = |cause: &str| {
+            Error::Input(format!(
+                "{} is damaged: {cause}. Run the sweep again, which reuses every sample",
+                path.display()
+            ))
+        };
+        let Listed { name, quantity, unit, cases, seconds } =
+            serde_json::from_slice(&crate::text::read_bytes(&path, limits::CURVE_BYTES)?)
+                .map_err(|cause| damaged(&cause.to_string()))?;
+        let mut sweep = Self { format: 1, name, quantity, unit, cases: Vec::new(), fits: Vec::new(), seconds };
+        for listed in cases {
+            let parts: Vec<_> = Path::new(&listed.folder).components().collect();
+            if !matches!(parts[..], [Component::Normal(_)]) || listed.folder.contains(':') {
+                return Err(damaged("a case's folder lies outside it"));
+            }
+            let own = folder.join(&listed.folder);
+            let (_held, problem, mut summary) = Folder::reopen(&own)?;
+            summary.complete();
+            visit(&problem, &summary, &own)?;
+            let values = listed.values.into_iter().map(|(key, value)| (key, value.as_str().unwrap_or_default().into()));
+            let case = Case { problem, folder: listed.folder, name: listed.name, values: values.collect() };
+            sweep.cases.push(CaseResult::new(&case, &summary));
+        }
+        sweep.fit();
+        Ok(sweep)
+    }
+
     /// The runs of cases that differ only in depth.
     pub fn series(&self) -> impl Iterator<Item = &[CaseResult]> {
         self.cases.chunk_by(|a, b| a.series == b.series)

@@ -6,12 +6,14 @@ pub fn trials() -> Vec<libtest_mimic::Trial> {
     let mut trials = crate::trials![
         every_shipped_config_runs,
         every_documented_command_runs,
+        every_help_ends_with_an_example_that_runs,
         bad_input_is_refused_at_once,
         a_lattice_too_coarse_for_the_material_gets_a_warning,
         doubtful_results_say_so,
         a_user_s_text_stays_text_and_the_report_fetches_nothing,
         field_and_rates_write_what_they_promise,
         the_library_gives_the_command_s_answer,
+        a_call_gives_the_command_s_answer_and_its_refusal,
     ];
     if cfg!(target_os = "linux") {
         trials.extend(crate::trials![with_no_adapter_the_gpu_says_how_to_get_one]);
@@ -79,6 +81,31 @@ fn shortened(line: &str) -> String {
     format!("{} {more}", words.join(" "))
 }
 
+fn run_shortened(sandbox: &Sandbox, line: &str) {
+    let mut command = sandbox.perimc(&shortened(line));
+    if line.starts_with("serve") {
+        Running::until(&mut command, "serving");
+    } else {
+        assert!(!succeeds(&mut command).is_empty(), "{line}");
+    }
+}
+
+fn every_help_ends_with_an_example_that_runs() {
+    let sandbox = Sandbox::new();
+    let overview = succeeds(&mut sandbox.perimc("--help"));
+    let listed = overview.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
+    let commands = listed.filter_map(|line| line.split_whitespace().next()).filter(|&command| command != "help");
+    // The overview comes first, since its example writes the config that the others use.
+    for command in [""].into_iter().chain(commands) {
+        let help = succeeds(&mut sandbox.perimc(&format!("{command} --help")));
+        let (_, examples) = help.rsplit_once("\nExample").expect(command);
+        for line in examples.lines().skip(1) {
+            let line = line.strip_prefix("  perimc ").filter(|line| line.starts_with(command)).expect(line);
+            run_shortened(&sandbox, line);
+        }
+    }
+}
+
 fn every_documented_command_runs() {
     let mut count = 0;
     for page in files("docs", "md").into_iter().chain([source("README.md")]) {
@@ -88,12 +115,7 @@ fn every_documented_command_runs() {
         for line in
             blocks.filter_map(|line| line.strip_prefix("perimc ").or(line.strip_prefix("cargo run --release -- ")))
         {
-            let mut command = sandbox.perimc(&shortened(line));
-            if line.starts_with("serve") {
-                Running::until(&mut command, "serving");
-            } else {
-                assert!(!succeeds(&mut command).is_empty(), "{line}");
-            }
+            run_shortened(&sandbox, line);
             count += 1;
         }
     }
@@ -154,7 +176,6 @@ fn doubtful_results_say_so() {
         table.contains("depth=50mm,material.density=2400kg/m3") && table.contains("too few sizes to test the law"),
         "{table}"
     );
-    fails(&mut sandbox.perimc("report two"), 2, "holds a sweep");
 }
 
 fn a_user_s_text_stays_text_and_the_report_fetches_nothing() {
@@ -197,6 +218,22 @@ fn the_library_gives_the_command_s_answer() {
     let study = changes.fold(perimc::Study::new(sandbox.path(BEAM)), |study, (key, value)| study.set(key, value));
     let estimate = study.backend(perimc::Backend::Cpu).run(sandbox.path("library")).unwrap();
     assert_eq!(sandbox.json(&format!("run {SMALL} --backend cpu"))["mean"], estimate.mean);
+}
+
+fn a_call_gives_the_command_s_answer_and_its_refusal() {
+    let sandbox = Sandbox::new();
+    let text = || perimc::ConfigSource::Json(sandbox.read("configs/quickstart.json"));
+    let call = perimc::Call::simulate(text()).option("sample", 3).option("backend", "cpu").out(sandbox.path("call"));
+    let mut lines = Vec::new();
+    let answer = call.clone().option("threads", 1).execute_watched(|line| {
+        lines.extend(line.map(String::from));
+        std::ops::ControlFlow::Continue(())
+    });
+    let expected = sandbox.json("simulate configs/quickstart.json --sample 3 --backend cpu");
+    assert_eq!(digits(answer.unwrap().json), digits(expected));
+    assert!(lines[0].ends_with(", 1 threads"), "{lines:?}");
+    let Err(perimc::Error::Input(message)) = call.option("level", 99).execute() else { panic!("level 99 ran") };
+    fails(&mut sandbox.perimc(&format!("simulate {BEAM} --level 99")), 2, &message);
 }
 
 fn with_no_adapter_the_gpu_says_how_to_get_one() {

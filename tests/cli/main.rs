@@ -11,6 +11,7 @@ mod files;
 mod mechanics;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod reports;
 mod resume;
 mod serve;
 mod studies;
@@ -39,6 +40,7 @@ fn main() -> std::process::ExitCode {
     let mut all: Vec<Trial> = [
         studies::trials(),
         commands::trials(),
+        reports::trials(),
         resume::trials(),
         faults::trials(),
         serve::trials(),

@@ -1,6 +1,6 @@
 //! This module works out a summary from a study's samples.
 
-use super::curve::{curve, examples};
+use super::curve::{aligned_curve, curve, examples};
 use super::{ControlSummary, DistributionSummary, Efficiency, FieldSummary, LevelSummary, QuantitySummary, Summary};
 use crate::cluster::{Executor, scheduling};
 use crate::config::Solver;
@@ -97,6 +97,7 @@ impl Summary {
             predicted_efficiency: [8, 64, 512].map(efficiency).into(),
             distribution: distribution.unwrap_or_default(),
             curve: curve(level_samples),
+            aligned_curve: aligned_curve(level_samples),
             examples: examples(level_samples, &levels),
             design_resistance,
             quantity,

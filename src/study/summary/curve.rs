@@ -1,30 +1,70 @@
 //! This module gives the mean load curve, and picks the samples that the report shows.
 
 use super::{CurvePoint, Example, LevelSummary};
-use crate::estimator::{Assessment, Pair, distribution};
+use crate::estimator::{Assessment, Pair, Samples, distribution};
 use crate::store::Outcome;
 use crate::study::run::{LevelSamples, Row};
 use rayon::prelude::*;
 
-/// The curve goes up to the displacement that every sample reached. There is none unless the displacement only rises.
-pub fn curve(level_samples: &LevelSamples) -> Vec<CurvePoint> {
-    const POINTS: u32 = 40;
-    let reach = |outcome: &Outcome| {
-        outcome.curve.last().filter(|_| outcome.curve.is_sorted_by_key(|point| point[0])).map_or(0.0, |point| point[0])
-    };
-    let reach = f64::from(level_samples.cache.used().map(reach).fold(f32::INFINITY, f32::min));
+const POINTS: u32 = 40;
+/// The aligned curve's peak is this one of its points.
+const PEAK_POINT: u32 = 28;
+
+/// A sample's last displacement, or zero unless its displacement only rises.
+fn reach(outcome: &Outcome) -> f64 {
+    let last = outcome.curve.last().filter(|_| outcome.curve.is_sorted_by_key(|point| point[0]));
+    last.map_or(0.0, |point| point[0].into())
+}
+
+fn least_reach(level_samples: &LevelSamples) -> f64 {
+    level_samples.cache.used().map(reach).fold(f64::INFINITY, f64::min)
+}
+
+/// The multilevel mean of the samples' curves. `place` gives the displacement at which a sample is read for a point.
+fn mean_curve(level_samples: &LevelSamples, place: impl Fn(&Outcome, u32) -> f64 + Sync) -> Vec<CurvePoint> {
     let counts = level_samples.counts.iter().enumerate();
     let rows: Vec<Vec<Row>> = counts.map(|(index, &count)| level_samples.rows(index, 0..count).collect()).collect();
+    let gather = |value: &dyn Fn(&Outcome) -> f64| -> Samples {
+        let pair = |&(.., fine, coarse): &Row| Pair::new(value(fine), coarse.map_or(0.0, value), 1.0);
+        rows.iter().map(|rows| rows.iter().map(pair).collect()).collect()
+    };
     let point = |step: u32| {
-        let displacement = reach * f64::from(step) / f64::from(POINTS);
-        let load = |outcome: &Outcome| load_at(&outcome.curve, displacement);
-        let pair = |&(.., fine, coarse): &Row| Pair::new(load(fine), coarse.map_or(0.0, load), 1.0);
-        let samples = rows.iter().map(|rows| rows.iter().map(pair).collect()).collect();
-        let assessment = Assessment::of(&samples);
-        let [low, high] = distribution::quantiles(&samples, [0.05, 0.95]);
+        let displacement = Assessment::of(&gather(&|outcome| place(outcome, step))).mean();
+        let loads = gather(&|outcome| load_at(&outcome.curve, place(outcome, step)));
+        let assessment = Assessment::of(&loads);
+        let [low, high] = distribution::quantiles(&loads, [0.05, 0.95]);
         CurvePoint { displacement, mean: assessment.mean(), sampling_error: assessment.sampling_error(), low, high }
     };
-    if reach > 0.0 { (0..=POINTS).into_par_iter().map(point).collect() } else { Vec::new() }
+    (0..=POINTS).into_par_iter().map(point).collect()
+}
+
+/// The curve goes up to the displacement that every sample reached. There is none unless the displacement only rises.
+pub fn curve(level_samples: &LevelSamples) -> Vec<CurvePoint> {
+    let reach = least_reach(level_samples);
+    if reach <= 0.0 {
+        return Vec::new();
+    }
+    let place = |step: u32| reach * f64::from(step) / f64::from(POINTS);
+    let points = mean_curve(level_samples, |_, step| place(step));
+    (0..).zip(points).map(|(step, point)| CurvePoint { displacement: place(step), ..point }).collect()
+}
+
+/// The weakest sample may end before the others peak, and then `curve` stops short. This one reads every sample at the
+/// same share of the way to its own peak, and then of the way from there to its own end. So its peak is the mean
+/// failure load at the mean displacement of the peaks. A dynamic run has none.
+pub fn aligned_curve(level_samples: &LevelSamples) -> Vec<CurvePoint> {
+    let is_dynamic = level_samples.cache.problem.config.spec.loading.duration.is_some();
+    if is_dynamic || least_reach(level_samples) <= 0.0 {
+        return Vec::new();
+    }
+    mean_curve(level_samples, |outcome, step| {
+        // The curve holds the peak's displacement in single precision.
+        let peak = f64::from(outcome.quantities[1] as f32);
+        match step.checked_sub(PEAK_POINT) {
+            None => peak * f64::from(step) / f64::from(PEAK_POINT),
+            Some(past) => peak + (reach(outcome) - peak) * f64::from(past) / f64::from(POINTS - PEAK_POINT),
+        }
+    })
 }
 
 /// Interpolates a load curve, which starts at the origin.

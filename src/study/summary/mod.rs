@@ -71,6 +71,9 @@ pub struct Summary {
     /// Of the peak load, whichever quantity drives the tolerance.
     pub distribution: DistributionSummary,
     pub curve: Vec<CurvePoint>,
+    /// The mean curve of the samples aligned at their peaks, which passes the peak however soon they end.
+    #[serde(default)]
+    pub aligned_curve: Vec<CurvePoint>,
     pub examples: Vec<Example>,
 }
 

@@ -1,5 +1,9 @@
 //! This module is the library's public interface. Everything here is kept working in later versions.
 
+mod call;
+
+pub use call::{Call, ConfigSource};
+
 use crate::backend::BackendChoice;
 use crate::cluster::Engine;
 use crate::config::Config;

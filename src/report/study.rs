@@ -1,0 +1,173 @@
+//! This module lays out the report of a run: the answer first, then its inputs, the results and the numerics.
+
+use super::page::{Figure, Page, Section};
+use super::picture::{Picture, Shading};
+use super::{inputs, json, plots, text_summary};
+use crate::config::STOP_LOAD;
+use crate::config::units::FORCE;
+use crate::error::Result;
+use crate::mechanics::End;
+use crate::problem::Problem;
+use crate::store::{Key, Variant};
+use crate::study::replays::{replay, side_by_side};
+use crate::study::{Example, Summary};
+use std::path::Path;
+
+pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Result<()> {
+    let mut sections = vec![
+        Section { listing: text_summary::findings(summary), warnings: summary.warnings.clone(), ..Section::default() },
+        inputs::omissions(&problem.config),
+        inputs::specimen(problem, "specimen", "")?,
+        inputs::table(problem, &summary.version, "")?,
+    ];
+    sections.extend(summary.all_failed().then(|| distribution(problem, summary)).transpose()?);
+    let (cracks, mut curves) = replays(problem, summary)?;
+    curves.extend(mean_curve(summary)?);
+    // The page shows the finest picture of the field. The coarser ones are only saved.
+    let mut fields = fields(problem, summary)?;
+    let field = Vec::from_iter(fields.pop());
+    fields.iter().try_for_each(|figure| figure.save(folder))?;
+    let about_cracks = "Three of the samples, run again and followed further past their peaks. A particle's damage is \
+                        the share of its bonds' fracture energy that is spent.";
+    sections.extend([
+        Section::new("Load curves", "", curves, vec![text_summary::quantities(summary)]),
+        Section::new("Cracks", about_cracks, cracks, vec![]),
+        Section::new("The random material", "", field, vec![]),
+        convergence(summary)?,
+        cost(summary)?,
+        repetition(problem, summary),
+    ]);
+    Page { title: summary.name.clone(), headline: text_summary::headline(summary), sections }.write(folder)
+}
+
+fn distribution(problem: &Problem, summary: &Summary) -> Result<Section> {
+    let caption = "The share of specimens that fail at or below each load.";
+    let mut figures = vec![Figure::new("cdf", plots::cdf(&problem.config, summary).svg()?, caption)];
+    if let Some(chart) = plots::weibull(&problem.config, summary) {
+        let caption = "The same as a Weibull plot, which spreads out the lower tail. It ends where the samples do, and \
+                       `perimc tail` reaches further.";
+        figures.push(Figure::new("weibull", chart.svg()?, caption));
+    }
+    let quantiles = vec![text_summary::quantiles(summary)];
+    Ok(Section::new("Distribution of the failure load", text_summary::weibull(summary), figures, quantiles))
+}
+
+/// The mean at equal displacements if that goes well past its peak, and otherwise the mean of the aligned samples.
+fn mean_curve(summary: &Summary) -> Result<Option<Figure>> {
+    let peak = summary.curve.iter().map(|point| point.mean).fold(0.0, f64::max);
+    let has_fallen = summary.curve.last().is_some_and(|last| last.mean < STOP_LOAD * peak);
+    let (curve, caption) = if has_fallen || summary.aligned_curve.is_empty() {
+        (&summary.curve, "The mean of all samples at each displacement, as far as every one was loaded.")
+    } else {
+        let caption = "The mean of all samples, aligned at their peaks. It ends where they do, and \
+                       `loading.stop_load` takes it further.";
+        (&summary.aligned_curve, caption)
+    };
+    (!curve.is_empty())
+        .then(|| Ok(Figure::new("load_displacement", plots::mean_curve(curve).svg()?, caption)))
+        .transpose()
+}
+
+fn convergence(summary: &Summary) -> Result<Section> {
+    let [means, variances] = plots::convergence(summary);
+    let about_variances = "The faster their variance falls, the fewer fine samples are needed.";
+    let figures = vec![
+        Figure::new("convergence_mean", means.svg()?, "The corrections should shrink as the lattice gets finer."),
+        Figure::new("convergence_variance", variances.svg()?, about_variances),
+    ];
+    let text = "Each level halves the spacing of the one before. Q is the quantity on a level, and Y its change from \
+                the level below for the same realisation. The mean is the sum of the means of Y. A check above 1 or a \
+                kurtosis above 100 casts doubt on a level. Cost is in bond updates for one sample.";
+    Ok(Section::new("Convergence", text, figures, vec![text_summary::levels(summary)]))
+}
+
+fn cost(summary: &Summary) -> Result<Section> {
+    let caption = "Predicted from this run's variances and costs, with the same finest level.";
+    let figure = Figure::new("cost", plots::cost(summary).svg()?, caption);
+    Ok(Section::new("Cost", "", vec![figure], vec![text_summary::predictions(summary)]))
+}
+
+/// One realisation of the field on each of the first levels.
+fn fields(problem: &Problem, summary: &Summary) -> Result<Vec<Figure>> {
+    let used = |level: usize| summary.levels.iter().any(|used| used.level == level);
+    let small = |level: usize| inputs::is_cheap_to_draw(problem, level) && problem.check_level(level, true).is_ok();
+    let figure = |level: usize| {
+        let built = problem.level(level)?;
+        let input =
+            problem.inputs(level, &built, true)?(&Key { sample_level: 0, sample: 0, level, variant: Variant::Plain });
+        let (values, (name, unit, mean)) =
+            (built.model.field_values(input.0.as_deref()), built.model.materials[0].field_property());
+        let picture = Picture {
+            body: &built.model.body,
+            part: &problem.config.part,
+            shading: Shading::Field { values: &values, top: 2.0 * mean, unit },
+        };
+        let caption = format!("{name} in one specimen before it is loaded, on level {level}. Pale places are weak.");
+        Ok(Figure::new(format!("field_level_{level}"), picture.svg(), caption))
+    };
+    // A level that the study did not use may not hold the specimen's features; it is then left out.
+    (0..3)
+        .filter(|&level| used(level) || small(level))
+        .map(|level| (level, figure(level)))
+        .filter(|(level, figure)| used(*level) || figure.is_ok())
+        .map(|shown| shown.1)
+        .collect()
+}
+
+/// The cracks of the example samples, and their load curves.
+fn replays(problem: &Problem, summary: &Summary) -> Result<(Vec<Figure>, Vec<Figure>)> {
+    let run_again = |example: &Example| {
+        let Example { level, sample, .. } = *example;
+        let built = problem.level(level)?;
+        let mut input =
+            problem.inputs(level, &built, true)?(&Key { sample_level: level, sample, level, variant: Variant::Plain });
+        if let End::PastPeak { stop_load, earliest, latest } = &mut input.1.end {
+            *stop_load = stop_load.min(0.25);
+            *latest = earliest.max(3.5 * example.displacement_at_peak);
+        }
+        let replay = replay(&built.model, &input)?;
+        let picture =
+            Picture { body: &built.model.body, part: &problem.config.part, shading: Shading::Damage(&replay.damage) };
+        Ok((picture.svg(), replay.history))
+    };
+    let mut cracks = Vec::new();
+    let mut histories = Vec::new();
+    let replayed = side_by_side(&summary.examples, run_again)?;
+    for ((example, name), (picture, history)) in summary.examples.iter().zip(plots::EXAMPLES).zip(replayed) {
+        let Example { level, sample, peak_load, .. } = *example;
+        let verb = if summary.all_failed() { "failed at" } else { "carried up to" };
+        let caption =
+            format!("A {name} one: sample {sample} of level {level}, which {verb} {}.", FORCE.show(peak_load, 4));
+        cracks.push(Figure::new(format!("crack_{name}"), picture, caption));
+        histories.push((name, history));
+    }
+    let chart =
+        plots::opening(&problem.config, &histories.iter().map(|(name, history)| (*name, history)).collect::<Vec<_>>());
+    Ok((cracks, vec![Figure::new("load_opening", chart.svg()?, "A weak, a median and a strong sample.")]))
+}
+
+fn repetition(problem: &Problem, summary: &Summary) -> Section {
+    let mut spec = problem.config.spec.clone();
+    if spec.solver() == crate::config::Solver::Explicit {
+        spec.loading.speed = Some(summary.loading_speed).filter(|&speed| speed > 0.0);
+    }
+    let (first, last) = (&summary.levels[0], &summary.levels[summary.levels.len() - 1]);
+    let command = match summary.method.as_str() {
+        "rates" => format!("rates study.json --samples {} --max-level {}", first.samples, last.level),
+        "mc" => format!("run study.json --method mc --level {}", last.level),
+        _ => "run study.json".into(),
+    };
+    let backend = if summary.backend.contains('+') { "auto" } else { &summary.backend };
+    let files = problem.config.files.keys().map(|name| ["Also needs".into(), name.clone()]);
+    Section {
+        listing: text_summary::particulars(summary).into_iter().chain(files).collect(),
+        code: vec![format!("perimc {command} --backend {backend}")],
+        config: json(&spec.labelled()),
+        ..Section::new(
+            "To repeat this run",
+            "Save the config as `study.json`. The same back end on the same machine gives the same digits.",
+            vec![],
+            vec![],
+        )
+    }
+}
