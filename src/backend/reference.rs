@@ -145,12 +145,17 @@ impl<'a> State<'a> {
         for (particle, v) in self.v.iter_mut().enumerate() {
             *v = *v * schedule.keep + forces[particle] * (kick / model.mass(particle));
         }
+        let own = 0..model.body.particles();
+        self.v[own.clone()].iter_mut().for_each(|v| v.y -= kick * self.controller.gravity());
+        let sag =
+            |particle: usize| -model.mass(particle) * (self.u[particle].y + self.v[particle].y * schedule.time_step);
         probes.iter().zip(&mut self.controller.velocities).for_each(|(&particle, v)| *v = self.v[particle]);
         let kinetic_energy = |(particle, v): (usize, &Point)| 0.5 * model.mass(particle) * v.norm_squared();
         self.controller.step(|| Condition {
             kinetic_energy: self.v.iter().enumerate().map(kinetic_energy).sum(),
             cracked: self.bonds.cracked(),
             crushed: self.crushed,
+            sag: own.map(sag).sum(),
         });
         self.u.iter_mut().zip(&self.v).for_each(|(u, v)| *u += v * schedule.time_step);
         for (probe, &particle) in probes.iter().enumerate() {

@@ -1,5 +1,6 @@
 //! The geometry holds the specimen in SI, and cuts the body of each level from it.
 
+mod bars;
 mod compatibility;
 mod cracks;
 mod outline;
@@ -9,7 +10,7 @@ pub(super) use outline::Outline;
 use super::resolution::{self, RegionSize};
 use super::solid::{NamedGroup, Solid};
 use super::stencil::Stencil;
-use super::{Body, Cut};
+use super::{Body, Cut, StraightBar};
 use crate::config::units::{LENGTH, tidy};
 use crate::config::{Config, Load, Micromodulus, Notch, Part, Shape};
 use crate::error::{Error, Result, refuse};
@@ -39,8 +40,9 @@ pub struct Geometry {
     /// The region of each load that has one.
     loaded: Vec<Option<Solid>>,
     horizon_ratio: f64,
-    /// What the mesh files hold that the model does not.
-    mesh_warnings: Vec<String>,
+    bars: Vec<StraightBar>,
+    /// What the mesh files hold that the model does not, and what is doubtful about the bars.
+    warnings: Vec<String>,
 }
 
 impl Geometry {
@@ -84,6 +86,8 @@ impl Geometry {
             solid.transpose().map_err(|error| error.within(format!("loading.loads[{at}].region")))
         };
         let outlines = Outline::all(&part.shape, config)?;
+        let mut warnings = mesh_warnings(config);
+        let bars = bars::all(config, &bars::Host { shape: &shape, bounds: (low, high), dimension }, &mut warnings)?;
         Ok(Self {
             grid: Grid { dimension, origin: low, spacing, counts: counts.map(|count| count as usize) },
             stencil: Stencil::new(dimension, model.horizon_ratio + if clipped { 0.5 - 1e-6 } else { 0.0 }),
@@ -92,7 +96,8 @@ impl Geometry {
             loaded: part.loads.iter().enumerate().map(loaded).collect::<Result<_>>()?,
             own_regions: config.spec.regions.len(),
             horizon_ratio: model.horizon_ratio,
-            mesh_warnings: mesh_warnings(config),
+            bars,
+            warnings,
             part: part.clone(),
             size,
             shape,
@@ -130,6 +135,7 @@ impl Geometry {
         }
         self.mark_regions(&mut body, level)?;
         self.attach(&mut body, level)?;
+        body.bars = self.bars.iter().map(|bar| body.embed(bar, &self.shape)).collect::<Result<_>>()?;
         let specimen = resolution::Specimen {
             shape: &self.shape,
             outlines: &self.outlines,
@@ -138,7 +144,7 @@ impl Geometry {
         };
         let unresolved = resolution::warnings(&body, &specimen, level);
         body.warnings.extend(unresolved);
-        body.warnings.extend_from_slice(&self.mesh_warnings);
+        body.warnings.extend_from_slice(&self.warnings);
         Ok(body)
     }
 
@@ -182,9 +188,16 @@ impl Geometry {
                 (Load::Roller { at, direction, radius, .. }, _) => {
                     body.roller(point(at), point(direction).normalize(), *radius)
                 }
+                (Load::Pressure { .. }, Some(region)) => body.wetted(region, &self.shape, &self.outlines),
                 (_, solid) => solid.as_ref().map_or(Ok(Default::default()), |solid| body.select(solid)),
             };
             let patch = patch.map_err(|error| error.within(&key))?;
+            if matches!(load, Load::Pressure { .. }) && patch.faces.is_empty() {
+                refuse!(
+                    "{key}.region: a pressure needs a face, and this holds no part of the surface on level {level}. \
+                     Give a flat box on a face, a boundary group, or a solid that reaches the surface"
+                );
+            }
             if patch.members.is_empty() {
                 refuse!(
                     "{key}: catches no particle on level {level}. Put it on the body; a flat box names a face on \
@@ -215,12 +228,12 @@ impl Geometry {
     }
 }
 
-/// At least ten cells across the depth, and two across the correlation length and the `least` extent.
+/// At least ten cells across the depth, or more if a preset needs them, and two across the correlation length and the `least` extent.
 fn default_spacing(config: &Config, size: Point, least: f64) -> f64 {
     let depth = least.max(0.5 * size.y.min(size.x));
     let depth = if size.y <= size.x && size.y <= 2.0 * depth { size.y } else { depth };
     let correlation = config.spec.field.as_ref().map_or(f64::INFINITY, |field| field.covariance.lengths().shortest());
-    tidy(depth / (2.0 * depth / correlation.min(least) - 1e-6).ceil().max(10.0))
+    tidy(depth / (2.0 * depth / correlation.min(least) - 1e-6).ceil().max(config.part.cells_across))
 }
 
 /// Every group that the config uses.
@@ -234,7 +247,10 @@ fn used_groups(config: &Config) -> impl Iterator<Item = NamedGroup<'_>> {
 fn mesh_warnings(config: &Config) -> Vec<String> {
     let mut warnings = Vec::new();
     for (file, mesh) in &config.meshes {
-        warnings.extend(mesh.warnings.iter().map(|warning| format!("{file}: {warning}")));
+        let of_bars =
+            config.spec.reinforcement.iter().filter_map(|bar| NamedGroup::find(bar.group.as_ref()?, config).ok());
+        let own = mesh.warnings_with_bars(of_bars.filter(|group| group.file == file).map(|group| group.name));
+        warnings.extend(own.iter().map(|warning| format!("{file}: {warning}")));
     }
     for group in used_groups(config) {
         let warning = group.mesh.group_warning(group.name).map(|warning| format!("{}: {warning}", group.file));

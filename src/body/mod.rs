@@ -1,5 +1,7 @@
-//! A body is the specimen on one level: its particles, their neighbour lists, its notches and its loaded patches.
+//! A body is the specimen on one level: its particles, their neighbour lists, its notches, its loaded patches and
+//! its bars.
 
+mod bar;
 mod gauge;
 mod geometry;
 mod notch;
@@ -9,7 +11,9 @@ mod solid;
 mod stencil;
 #[cfg(test)]
 mod tests;
+mod wetted;
 
+pub use bar::{EmbeddedBar, StraightBar};
 pub use geometry::Geometry;
 pub use notch::Cut;
 pub use patch::{Face, Patch};
@@ -37,6 +41,7 @@ pub struct Body {
     /// One for each load.
     pub patches: Vec<Patch>,
     pub gauges: Vec<Vec<(usize, Point)>>,
+    pub bars: Vec<EmbeddedBar>,
     pub warnings: Vec<String>,
     /// A 3D body drawn out of a flat outline.
     extruded: bool,
@@ -58,6 +63,7 @@ impl Body {
             unbreakable: vec![false; cells.len()],
             patches: Vec::new(),
             gauges: Vec::new(),
+            bars: Vec::new(),
             warnings: Vec::new(),
             extruded: false,
             cell_steps: stencil.offsets.iter().map(cell_step).collect(),

@@ -45,19 +45,30 @@ impl Face {
     }
 }
 
+/// A small part of a region, by which a particle's share of that region is counted.
+#[derive(Clone, Copy)]
+pub(super) struct Piece {
+    pub at: Point,
+    /// To either side. An edge or a point has none.
+    pub normal: Option<Point>,
+    pub area: f64,
+    /// Its particle lies within this many cells along each axis.
+    pub reach: Point,
+}
+
 #[derive(Default)]
-struct Shares {
+pub(super) struct Shares {
     of_particle: BTreeMap<usize, f64>,
     faces: BTreeMap<usize, Vec<Face>>,
 }
 
 impl Shares {
-    fn add(&mut self, particle: usize, share: f64) {
+    pub fn add(&mut self, particle: usize, share: f64) {
         *self.of_particle.entry(particle).or_default() += share;
     }
 
     /// Pieces of one particle's surface are merged, unless they meet at a corner.
-    fn add_face(&mut self, piece: Face) {
+    pub fn add_face(&mut self, piece: Face) {
         let faces = self.faces.entry(piece.particle).or_default();
         match faces.iter_mut().find(|face| face.normal.dot(&piece.normal) > 0.8) {
             Some(face) => {
@@ -70,7 +81,7 @@ impl Shares {
     }
 
     /// `area` is that of a unit share.
-    fn patch(self, area: f64) -> Patch {
+    pub fn patch(self, area: f64) -> Patch {
         let total: f64 = self.of_particle.values().sum();
         let members = self.of_particle.into_iter().map(|(particle, share)| (particle, share / total)).collect();
         let faces = self.faces.into_values().flatten().map(|face| Face { area: face.area * area, ..face });
@@ -192,11 +203,15 @@ impl Body {
             (false, true) => face.normal = -normal,
             _ => return,
         }
-        // Along an axis, the lattice's own surface is the cell's face.
+        shares.add_face(self.on_lattice(face));
+    }
+
+    /// Along an axis, the lattice's own surface is the cell's face.
+    pub(super) fn on_lattice(&self, mut face: Face) -> Face {
         if let Some(axis) = face.axis() {
-            face.centre[axis] = self.position(particle)[axis] + 0.5 * self.grid.spacing * face.normal[axis];
+            face.centre[axis] = self.position(face.particle)[axis] + 0.5 * self.grid.spacing * face.normal[axis];
         }
-        shares.add_face(face);
+        face
     }
 
     fn add_flat_box(&self, low: &Point, high: &Point, shares: &mut Shares) -> bool {
@@ -245,6 +260,17 @@ impl Body {
     }
 
     fn add_simplex(&self, simplex: &Simplex, shares: &mut Shares) {
+        for Piece { at, normal, area, reach } in self.pieces(simplex, self.extruded) {
+            let nearest = self.nearest(&at, reach);
+            for &particle in &nearest {
+                self.add_piece(particle, at, normal, area / nearest.len() as f64, shares);
+            }
+        }
+    }
+
+    /// Cuts a simplex into equal pieces. One that runs `through` the thickness has its own in each layer of a 3D body.
+    pub(super) fn pieces(&self, simplex: &Simplex, through: bool) -> Vec<Piece> {
+        let through = through && self.grid.dimension == 3;
         let grid = &self.grid;
         let longest = simplex.iter().flat_map(|a| simplex.iter().map(move |b| (a - b).norm())).fold(0.0, f64::max);
         let per_cell = if simplex.len() == 2 { 8.0 } else { 3.0 };
@@ -263,21 +289,20 @@ impl Body {
             _ => (simplex.clone(), 1.0),
         };
         let normal = match simplex[..] {
-            [a, b] if grid.dimension == 2 || self.extruded => (b - a).cross(&Point::z()).try_normalize(0.0),
+            [a, b] if grid.dimension == 2 || through => (b - a).cross(&Point::z()).try_normalize(0.0),
             [a, b, c] => (b - a).cross(&(c - a)).try_normalize(0.0),
             _ => None,
         };
-        for layer in 0..if self.extruded { grid.counts[2] } else { 1 } {
+        let mut pieces = Vec::new();
+        for layer in 0..if through { grid.counts[2] } else { 1 } {
             for mut at in points.iter().copied() {
                 let mut reach = Point::repeat(1.0);
-                if self.extruded {
+                if through {
                     (at.z, reach.z) = (grid.origin.z + (layer as f64 + 0.5) * grid.spacing, 0.0);
                 }
-                let nearest = self.nearest(&at, reach);
-                for &particle in &nearest {
-                    self.add_piece(particle, at, normal, measure / (points.len() * nearest.len()) as f64, shares);
-                }
+                pieces.push(Piece { at, normal, area: measure / points.len() as f64, reach });
             }
         }
+        pieces
     }
 }

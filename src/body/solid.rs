@@ -43,7 +43,7 @@ pub(super) struct NamedGroup<'a> {
     pub mesh: &'a Mesh,
     /// As the mesh spells it.
     pub name: &'a str,
-    scale: Point,
+    pub scale: Point,
 }
 
 impl<'a> NamedGroup<'a> {

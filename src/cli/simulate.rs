@@ -133,7 +133,7 @@ pub fn simulate(arguments: &Simulate) -> Result<Answer> {
 
     // A sample that went wrong is written out too: that is how to see why.
     write_files(&problem, &replay, &writer)?;
-    let values = problem.quantities(&replay.history);
+    let values = problem.quantities(model, &replay.history);
     let verdict = failure_mode(model, &replay.history, problem.config.spec.loading.duration.is_some());
     let said = warnings.len();
     warnings.extend(report::measured_range_warning(&problem.config, &[&replay.history]));
@@ -214,6 +214,7 @@ impl Simulated<'_> {
             Some(FailureMode::Crushing) => {
                 rows[0][1] += ", where a zone reached f_c (a stress check; crushing is not simulated)"
             }
+            Some(FailureMode::Yield) => rows[0][1] += ", where a bar yields",
             Some(FailureMode::Fracture) => {}
         }
         if let Some(load) = history.first_crack_load {

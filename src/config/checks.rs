@@ -2,8 +2,8 @@
 
 use super::units::LENGTH;
 use super::{
-    Axis, Beam, COHESIVE_SPACING, Generator, Law, Lengths, Load, Marginal, Material, Part, Property, Shape, Solver,
-    Spec, Specimen,
+    Axis, Beam, COHESIVE_SPACING, Generator, Law, Lengths, Load, Marginal, Material, Part, Property, Reinforcement,
+    Shape, Solver, Spec, Specimen,
 };
 use crate::error::{Result, refuse};
 
@@ -12,6 +12,9 @@ pub const STRENGTH_FLOOR: f64 = 9e6;
 
 /// The quantities that every sample gives, before its gauges' readings.
 pub const QUANTITIES: [&str; 3] = ["peak_load", "displacement_at_peak", "work"];
+
+/// The quantity that follows the gauges' readings if a traction or a pressure is driven.
+pub const LOAD_FACTOR: &str = "load_factor";
 
 macro_rules! require {
     ($condition:expr, $($message:tt)*) => {
@@ -36,6 +39,9 @@ pub fn all(spec: &Spec, part: &Part) -> Result<()> {
         if let Some(own) = &region.material {
             material(&format!("regions[{at}].material"), own, spec.model.law)?;
         }
+    }
+    for (at, bar) in spec.reinforcement.iter().enumerate() {
+        reinforcement(&format!("reinforcement[{at}]"), bar, spec)?;
     }
     gauges(part, dimension)?;
     loading(spec, part)?;
@@ -71,6 +77,30 @@ fn specimen(spec: &Spec) -> Result<()> {
             );
             let apart = 2.0 * grip_length.unwrap_or(0.0) < total;
             require!(apart, "specimen.grip_length: the two grips meet. Keep it below {half_length}");
+        }
+        &Specimen::Splitting { diameter, bearing_width, .. } => {
+            let (fits, most) = (bearing_width.unwrap_or(0.0) <= 0.3 * diameter, length(0.3 * diameter));
+            require!(fits, "specimen.bearing_width: is too wide for a splitting test. Keep it within {most}");
+            let is_used = bearing_width.is_none() || spec.loading.loads.is_empty();
+            require!(
+                is_used,
+                "specimen.bearing_width: has no effect, as `loading.loads` replaces the strips. Remove it"
+            );
+        }
+        Specimen::WedgeSplitting(block) => {
+            let [width, depth, groove] = [block.width, block.depth, block.groove_depth()].map(length);
+            require!(
+                block.groove_depth() < block.notch_depth() && block.notch_depth() < block.depth,
+                "specimen.notch_depth: must lie between the groove's depth, {groove}, and the block's, {depth}"
+            );
+            require!(block.groove_width() < block.width, "specimen.groove_width: must be less than the width, {width}");
+        }
+        &Specimen::CompactTension { width, notch_depth, .. } => {
+            let [least, most] = [0.25 * width, width].map(length);
+            require!(
+                notch_depth.is_none_or(|notch| (0.25 * width..width).contains(&notch)),
+                "specimen.notch_depth: must be at least {least}, to clear the pins, and less than the width, {most}"
+            );
         }
         Specimen::Custom { thickness, .. } => {
             let known = thickness.is_some() || spec.model.analysis.dimension() == 3;
@@ -183,11 +213,38 @@ fn material(key: &str, material: &Material, law: Law) -> Result<()> {
     Ok(())
 }
 
+fn reinforcement(key: &str, bar: &Reinforcement, spec: &Spec) -> Result<()> {
+    let of_regions = spec.regions.iter().filter_map(|region| region.material.as_ref());
+    require!(
+        of_regions.chain([&spec.material]).any(|material| material.compressive_strength.is_some()),
+        "{key}: the bond law needs the concrete's strength. Add material.compressive_strength"
+    );
+    require!(
+        (50e6..=5e9).contains(&bar.yield_strength),
+        "{key}.yield_strength: must be from 50 to 5,000 MPa. Check its unit"
+    );
+    require!(bar.youngs_modulus >= 1e10, "{key}.youngs_modulus: is below 10 GPa, which no bar is. Check its unit");
+    let is_plausible = bar.diameter.is_none_or(|diameter| (1e-4..=0.5).contains(&diameter));
+    require!(is_plausible, "{key}.diameter: must be from 0.1 to 500 mm. Check its unit");
+    match (&bar.from, &bar.to, &bar.group) {
+        (Some(from), Some(to), None) => {
+            require!(from.len() == to.len(), "{key}: give `from` and `to` the same number of coordinates");
+            require!(from != to, "{key}: its ends coincide. Give two different points");
+            require!(bar.diameter.is_some(), "{key}.diameter: missing. Add it, as in \"12 mm\"");
+            coordinates(&format!("{key}.from"), from, spec.model.analysis.dimension())
+        }
+        (None, None, Some(_)) => Ok(()),
+        _ => refuse!("{key}: give either its two ends, `from` and `to`, or a `group` of the mesh"),
+    }
+}
+
 fn gauges(part: &Part, dimension: usize) -> Result<()> {
     for (at, gauge) in part.gauges.iter().enumerate() {
         let key = format!("gauges[{at}]");
         let same = |name: &str| super::syntax::folded(name) == super::syntax::folded(&gauge.name);
-        let taken = QUANTITIES.into_iter().any(same) || part.gauges[..at].iter().any(|other| same(&other.name));
+        let factor = part.loads.iter().any(Load::is_driven_force).then_some(LOAD_FACTOR);
+        let taken =
+            QUANTITIES.into_iter().chain(factor).any(same) || part.gauges[..at].iter().any(|other| same(&other.name));
         require!(!taken && !gauge.name.is_empty(), "{key}.name: is empty or already in use. Choose another");
         coordinates(&format!("{key}.from"), &gauge.from, dimension)?;
         match (&gauge.to, &gauge.direction) {
@@ -203,7 +260,7 @@ fn loading(spec: &Spec, part: &Part) -> Result<()> {
     let loading = &spec.loading;
     let driven = part.loads.iter().any(Load::driven);
     let dynamic = loading.duration.is_some();
-    let moving = driven || part.loads.iter().any(Load::timed);
+    let moving = driven || part.loads.iter().any(Load::timed) || loading.gravity > 0.0 && !part.loads.is_empty();
     require!(
         moving,
         "loading.loads: nothing loads the specimen. Add a load with \"driven\": true, or one with a `value`"
@@ -212,6 +269,13 @@ fn loading(spec: &Spec, part: &Part) -> Result<()> {
         driven || dynamic,
         "loading.duration: missing, and no load is driven. Add it, or set \"driven\": true on a load"
     );
+    if let Some(at) = part.loads.iter().position(|load| load.driven() && !load.is_force()) {
+        require!(
+            !part.loads.iter().any(Load::is_driven_force),
+            "loading.loads[{at}]: is driven by its displacement, while a traction or a pressure is driven by its \
+             factor. Drive only one of the two kinds"
+        );
+    }
     if loading.solver == Some(Solver::Static) {
         require!(
             !dynamic,
@@ -256,7 +320,17 @@ fn load(key: &str, load: &Load, spec: &Spec) -> Result<()> {
     }
     let rising = load.history().is_none_or(|history| history.windows(2).all(|pair| pair[0].0 < pair[1].0));
     require!(rising, "{key}.history: its times must rise. Sort them, and give each once");
+    let is_steered_twice = load.is_driven_force() && load.history().is_some();
+    require!(!is_steered_twice, "{key}.history: a driven load grows until the body fails. Remove it");
     match load {
+        Load::Traction { value, driven: true, .. } | Load::Pressure { value: Some(value), driven: true, .. }
+            if *value == 0.0 =>
+        {
+            refuse!("{key}.value: is zero, so no factor makes it a load. Give the value that the factor multiplies");
+        }
+        Load::Pressure { value, fluid_density, surface, .. } => {
+            require_one_pressure(key, [value, fluid_density, surface])?
+        }
         Load::Fixed { axes: Some(axes), .. } => {
             require!(dimension == 3 || !axes.contains(&Axis::Z), "{key}.axes: a 2D analysis has no z. Remove it");
         }
@@ -271,6 +345,14 @@ fn load(key: &str, load: &Load, spec: &Spec) -> Result<()> {
         }
         _ => {}
     }
+    Ok(())
+}
+
+fn require_one_pressure(key: &str, given: [&Option<f64>; 3]) -> Result<()> {
+    require!(
+        matches!(given, [Some(_), None, None] | [None, Some(_), Some(_)]),
+        "{key}: give either a `value`, or a `fluid_density` and the height of its `surface`"
+    );
     Ok(())
 }
 

@@ -11,7 +11,7 @@ mod sections;
 mod tests;
 pub mod units;
 
-pub use checks::{QUANTITIES, STRENGTH_FLOOR};
+pub use checks::{LOAD_FACTOR, QUANTITIES, STRENGTH_FLOOR};
 pub use files::Files;
 pub use preset::Part;
 pub use reading::validation::choose;
@@ -20,6 +20,7 @@ pub use sections::field::*;
 pub use sections::loading::*;
 pub use sections::measured::*;
 pub use sections::model::*;
+pub use sections::reinforcement::*;
 pub use sections::specimen::*;
 
 use crate::error::{Error, Result, refuse};
@@ -54,6 +55,10 @@ pub struct Spec {
     #[serde(default)]
     #[schemars(length(max = 200))]
     pub regions: Vec<Region>,
+    /// Reinforcing bars.
+    #[serde(default)]
+    #[schemars(length(max = 1000))]
+    pub reinforcement: Vec<Reinforcement>,
     /// Gauges. They replace a preset's own.
     #[serde(default)]
     #[schemars(length(max = limits::GAUGES))]
@@ -179,7 +184,13 @@ impl Config {
     /// The name and unit of each quantity of a sample, in the order in which samples hold them.
     pub fn quantities(&self) -> Vec<(&str, &'static units::Kind)> {
         let gauges = self.part.gauges.iter().map(|gauge| (gauge.name.as_str(), &units::LENGTH));
-        QUANTITIES.into_iter().zip([&units::FORCE, &units::LENGTH, &units::ENERGY]).chain(gauges).collect()
+        let factor = self.part.loads.iter().any(Load::is_driven_force).then_some((LOAD_FACTOR, &units::RATIO));
+        QUANTITIES
+            .into_iter()
+            .zip([&units::FORCE, &units::LENGTH, &units::ENERGY])
+            .chain(gauges)
+            .chain(factor)
+            .collect()
     }
 
     /// The index of the quantity that drives the tolerances.

@@ -1,6 +1,7 @@
 //! Expands a preset specimen into shapes, notches, loads and gauges. Nothing past this file knows about beams.
 
-use super::{Axis, Beam, Gauge, Load, Notch, Region, Shape, Spec, Specimen};
+use super::{Axis, Beam, Gauge, Load, Notch, Region, Shape, Spec, Specimen, WedgeBlock};
+use std::f64::consts::PI;
 
 /// The specimen in general terms.
 #[derive(Debug, Clone)]
@@ -11,6 +12,8 @@ pub struct Part {
     pub regions: Vec<Region>,
     pub loads: Vec<Load>,
     pub gauges: Vec<Gauge>,
+    /// The default spacing puts at least this many cells across the depth.
+    pub cells_across: f64,
 }
 
 fn rectangle(min: [f64; 2], max: [f64; 2]) -> Shape {
@@ -34,6 +37,13 @@ impl Part {
                 bar.thickness = Some(thickness);
                 bar
             }
+            Specimen::Splitting { diameter, thickness, bearing_width } => {
+                Self { thickness: Some(thickness), ..Self::disc(diameter, bearing_width.unwrap_or(0.1 * diameter)) }
+            }
+            Specimen::WedgeSplitting(ref block) => Self::wedge_block(block),
+            Specimen::CompactTension { width, thickness, notch_depth } => {
+                Self { thickness: Some(thickness), ..Self::compact_plate(width, notch_depth.unwrap_or(0.5 * width)) }
+            }
             Specimen::Custom { ref shape, thickness } => Self { thickness, ..Self::plain(shape.clone()) },
         };
         // The user's come first, so that an index in a message is the index in the config.
@@ -49,7 +59,15 @@ impl Part {
     }
 
     fn plain(shape: Shape) -> Self {
-        Self { shape, thickness: None, notches: vec![], regions: vec![], loads: vec![], gauges: vec![] }
+        Self {
+            shape,
+            thickness: None,
+            notches: vec![],
+            regions: vec![],
+            loads: vec![],
+            gauges: vec![],
+            cells_across: 10.0,
+        }
     }
 
     /// `load_offsets` are measured from midspan.
@@ -103,6 +121,72 @@ impl Part {
         }
     }
 
+    fn disc(diameter: f64, bearing_width: f64) -> Self {
+        let radius = 0.5 * diameter;
+        let strip = |y: f64, push: f64| Load::Bearing {
+            at: [radius, y],
+            direction: [0.0, push],
+            width: bearing_width,
+            driven: push < 0.0,
+        };
+        Self {
+            loads: vec![strip(diameter, -1.0), strip(0.0, 1.0)],
+            gauges: vec![opening("opening", [0.5 * radius, radius], [1.5 * radius, radius])],
+            cells_across: 20.0,
+            ..Self::plain(Shape::Cylinder { center: vec![radius, radius], to: None, radius })
+        }
+    }
+
+    /// The wedge's vertical force is left out. With a support under each half, it has almost no moment about the tip.
+    fn wedge_block(block: &WedgeBlock) -> Self {
+        let (middle, top) = (0.5 * block.width, block.depth);
+        let (half_groove, floor) = (0.5 * block.groove_width(), top - block.groove_depth());
+        let wall = |side: f64| [middle + side * half_groove, 0.5 * (floor + top)];
+        let plate = |side: f64| Load::Bearing {
+            at: wall(side),
+            direction: [side, 0.0],
+            width: block.groove_depth(),
+            driven: side > 0.0,
+        };
+        let groove = rectangle([middle - half_groove, floor], [middle + half_groove, 2.0 * top]);
+        Self {
+            thickness: Some(block.thickness),
+            notches: vec![Notch { from: [middle, top], to: [middle, top - block.notch_depth()] }],
+            loads: vec![plate(1.0), plate(-1.0)],
+            gauges: vec![opening("cmod", wall(-1.0), wall(1.0))],
+            cells_across: 20.0,
+            ..Self::plain(Shape::Difference { shapes: vec![rectangle([0.0, 0.0], [block.width, top]), groove] })
+        }
+    }
+
+    /// The standard's holes are made for metals, and would tear out of concrete. So the parts around them cannot fail.
+    fn compact_plate(width: f64, notch_depth: f64) -> Self {
+        let (load_line, middle, radius) = (0.25 * width, 0.6 * width, 0.125 * width);
+        let centre = |side: f64| middle + side * 0.275 * width;
+        let around =
+            |side: f64, radius: f64| Shape::Cylinder { center: vec![load_line, centre(side)], to: None, radius };
+        let pin = |side: f64| Load::Bearing {
+            at: [load_line, centre(side) + side * radius],
+            direction: [0.0, side],
+            width: 0.8 * radius,
+            driven: side > 0.0,
+        };
+        let grip = |side: f64| {
+            let edges = [middle + side * 0.1 * width, middle + side * middle];
+            let shape = rectangle([0.0, edges[0].min(edges[1])], [2.0 * load_line, edges[0].max(edges[1])]);
+            Region { shape, material: None, unbreakable: true }
+        };
+        let plate = rectangle([0.0, 0.0], [1.25 * width, 2.0 * middle]);
+        Self {
+            notches: vec![Notch { from: [0.0, middle], to: [load_line + notch_depth, middle] }],
+            regions: vec![grip(1.0), grip(-1.0)],
+            loads: vec![pin(1.0), pin(-1.0)],
+            gauges: vec![opening("cmod", [0.0, middle - 0.05 * width], [0.0, middle + 0.05 * width])],
+            cells_across: 24.0,
+            ..Self::plain(Shape::Difference { shapes: vec![plate, around(1.0, radius), around(-1.0, radius)] })
+        }
+    }
+
     /// Every shape in the part, with the key that holds it.
     pub fn shapes(&self) -> Vec<(String, &Shape)> {
         let regions =
@@ -125,14 +209,55 @@ impl Beam {
     }
 }
 
+impl WedgeBlock {
+    pub fn notch_depth(&self) -> f64 {
+        self.notch_depth.unwrap_or(0.5 * self.depth)
+    }
+
+    pub fn groove_width(&self) -> f64 {
+        self.groove_width.unwrap_or(0.2 * self.width)
+    }
+
+    pub fn groove_depth(&self) -> f64 {
+        self.groove_depth.unwrap_or(0.15 * self.depth)
+    }
+}
+
 impl Specimen {
-    /// A beam's elastic bending stress per unit of load, on its gross section.
+    /// The stress by which the test's standard states a strength, per unit of load.
     pub fn nominal_strength_per_load(&self) -> Option<f64> {
-        let (beam, arm) = match self {
-            Self::ThreePointBend(beam) => (beam, beam.span),
-            Self::FourPointBend(beam) => (beam, beam.span - beam.load_span()),
-            _ => return None,
-        };
-        Some(3.0 * arm / (2.0 * beam.thickness * beam.depth.powi(2)))
+        // A beam's is the elastic bending stress on its gross section.
+        let in_bending = |beam: &Beam, arm: f64| 3.0 * arm / (2.0 * beam.thickness * beam.depth.powi(2));
+        // This is the elastic stress at the tip of a ligament that a force pulls at `arm` beyond that tip.
+        let at_tip = |ligament: f64, arm: f64, thickness: f64| (4.0 + 6.0 * arm / ligament) / (thickness * ligament);
+        Some(match *self {
+            Self::ThreePointBend(ref beam) => in_bending(beam, beam.span),
+            Self::FourPointBend(ref beam) => in_bending(beam, beam.span - beam.load_span()),
+            Self::Splitting { diameter, thickness, .. } => 2.0 / (PI * diameter * thickness),
+            Self::WedgeSplitting(ref block) => {
+                let notch = block.notch_depth();
+                at_tip(block.depth - notch, notch - 0.5 * block.groove_depth(), block.thickness)
+            }
+            Self::CompactTension { width, thickness, notch_depth } => {
+                let notch = notch_depth.unwrap_or(0.5 * width);
+                at_tip(width - notch, notch, thickness)
+            }
+            Self::DirectTension { .. } | Self::Custom { .. } => return None,
+        })
+    }
+}
+
+impl Spec {
+    /// The standards take a splitting cylinder to fail as it first cracks. In a test the concrete under the strips gives
+    /// way soon after. Here nothing crushes there, so the wedged halves would go on to half as much again.
+    pub fn fails_at_first_crack(&self) -> bool {
+        let is_standard = self.standard_strength_per_load().is_some() && self.notches.is_empty();
+        is_standard && matches!(self.specimen, Specimen::Splitting { .. }) && self.model.law.is_cohesive()
+    }
+
+    /// The specimen's nominal strength per unit of load, unless the config's own loads or bars leave the standard's formula without meaning.
+    pub fn standard_strength_per_load(&self) -> Option<f64> {
+        let is_standard = self.loading.loads.is_empty() && self.reinforcement.is_empty();
+        self.specimen.nominal_strength_per_load().filter(|_| is_standard)
     }
 }

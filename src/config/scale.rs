@@ -5,7 +5,7 @@ use super::{Measured, Spec};
 use serde_json::Value;
 
 /// Keys of the geometry that hold an in-plane length, and those that hold a point.
-const LENGTHS: [&str; 11] = [
+const LENGTHS: [&str; 15] = [
     "length",
     "depth",
     "span",
@@ -17,10 +17,15 @@ const LENGTHS: [&str; 11] = [
     "width",
     "radius",
     "scale",
+    "diameter",
+    "groove_width",
+    "groove_depth",
+    "surface",
 ];
 const POINTS: [&str; 6] = ["min", "max", "center", "from", "to", "at"];
 
-/// The thickness, the material, the field and the spacing stay. The measurements become those of the new depth.
+/// The thickness, the material, the field and the spacing stay. So does the share of steel in a section. The
+/// measurements become those of the new depth.
 pub fn in_plane(spec: &Spec, from_depth: f64, to_depth: f64) -> Spec {
     let factor = to_depth / from_depth;
     if (factor - 1.0).abs() < 1e-9 {
@@ -33,7 +38,13 @@ pub fn in_plane(spec: &Spec, from_depth: f64, to_depth: f64) -> Spec {
     let at_depth = spec.measured.other_depths.iter().filter(|size| (size.depth / to_depth - 1.0).abs() < 1e-6);
     let measured =
         Measured { peak_loads: at_depth.flat_map(|size| size.peak_loads.clone()).collect(), ..Measured::default() };
-    Spec { measured, ..serde_json::from_value(tree).expect("only numbers changed") }
+    let mut scaled = Spec { measured, ..serde_json::from_value(tree).expect("only numbers changed") };
+    for bar in &mut scaled.reinforcement {
+        let ends = [&mut bar.from, &mut bar.to].into_iter().flatten();
+        ends.flat_map(|end| &mut end[..2]).for_each(|coordinate| *coordinate = tidy(*coordinate * factor));
+        bar.diameter = bar.diameter.map(|diameter| diameter * factor.sqrt());
+    }
+    scaled
 }
 
 /// Multiplies every in-plane length within `value` by `factor`.

@@ -60,14 +60,28 @@ pub const SPEED: Kind = Kind {
     name: "speed",
     units: &[("m/s", 1.0), ("mm/s", 1e-3), ("cm/s", 1e-2), ("mm/min", 1e-3 / 60.0), ("in/s", INCH), ("ft/s", FOOT)],
 };
+pub const ACCELERATION: Kind =
+    Kind { name: "acceleration", units: &[("m/s2", 1.0), ("mm/s2", 1e-3), ("in/s2", INCH), ("ft/s2", FOOT)] };
 pub const TIME: Kind = Kind { name: "time", units: &[("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)] };
 pub const RATE: Kind = Kind { name: "rate", units: &[("1/s", 1.0), ("/s", 1.0), ("1/ms", 1e3), ("/ms", 1e3)] };
 pub const ENERGY: Kind = Kind { name: "energy", units: &[("J", 1.0), ("mJ", 1e-3), ("kJ", 1e3), ("Nmm", 1e-3)] };
 pub const CONTACT: Kind = Kind { name: "contact stiffness", units: &[("N/m3", 1.0), ("N/mm3", 1e9), ("MPa/mm", 1e9)] };
 pub const RATIO: Kind = Kind { name: "ratio", units: &[("", 1.0), ("%", 1e-2)] };
 
-pub const KINDS: [&Kind; 11] =
-    [&LENGTH, &STRESS, &DENSITY, &FORCE, &FRACTURE_ENERGY, &SPEED, &TIME, &RATE, &ENERGY, &CONTACT, &RATIO];
+pub const KINDS: [&Kind; 12] = [
+    &LENGTH,
+    &STRESS,
+    &DENSITY,
+    &FORCE,
+    &FRACTURE_ENERGY,
+    &SPEED,
+    &ACCELERATION,
+    &TIME,
+    &RATE,
+    &ENERGY,
+    &CONTACT,
+    &RATIO,
+];
 
 impl Kind {
     pub fn with_si(unit: &str) -> &'static Self {

@@ -69,6 +69,9 @@ pub struct BondLaw {
     pub counts_elastic: bool,
     /// The stress at a particle sets its bonds' s0 and sc, as `mechanics::cohesive` describes, and cracks close.
     pub cohesive: bool,
+    /// For bonds that lie along a cohesive crack: their s0 over f_t / E, and the least share of the crack's final opening
+    /// at which they fail.
+    pub along_crack: [f64; 2],
 }
 
 impl BondLaw {
@@ -77,7 +80,7 @@ impl BondLaw {
         let brittle = law == Law::Brittle {};
         let cohesive = law.is_cohesive();
         let counts_elastic = (calibrated || brittle) && !cohesive;
-        Self { softening, area: softening.area(1.0), brittle, gamma, counts_elastic, cohesive }
+        Self { softening, area: softening.area(1.0), brittle, gamma, counts_elastic, cohesive, along_crack: [1.0, 0.0] }
     }
 
     /// s0, the stretch at which softening starts. It lies between those of the bond's two particles.

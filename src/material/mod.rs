@@ -1,5 +1,6 @@
 //! Turns a strength into E, f_t and G_F, and those into the constants of a bond law.
 
+pub mod bond_slip;
 mod constants;
 mod law;
 mod strength;

@@ -1,6 +1,8 @@
-//! The boundary conditions are the loads and gauges of one level, in the form that every solver and back end applies.
+//! The boundary conditions are the loads, gauges and bars of one level, in the form that every solver and back end applies.
 
 use super::RIGHT_ANGLE;
+use super::bars::Bar;
+use super::forces::Forces;
 use super::ghosts::{self, Ghost, GhostBond, Hold};
 use super::surface::Surface;
 use super::traction;
@@ -23,6 +25,13 @@ pub enum Action {
     Roller { stiffness: f64, reach: f64, centre: Point },
     /// The path gives the total force.
     Force,
+    /// The driven tractions and pressures. They keep their proportions, and a two-sided spring on the displacement that
+    /// they work on sets their total. That displacement counts from the test's start, and until then they are nil.
+    Factor {
+        stiffness: f64,
+        /// The total at a load factor of 1.
+        reference: f64,
+    },
     /// The path gives the displacement along the direction of each member, and of each face that has ghosts behind it.
     Constraint,
 }
@@ -40,6 +49,8 @@ pub struct Actuator {
     pub direction: Point,
     /// Indices into the probes, and their weights.
     pub members: Vec<(usize, f64)>,
+    /// Each member's own direction, if they differ. `direction` then only says which way the load counts.
+    pub own_directions: Vec<Point>,
     /// It follows the drive, not its path.
     pub driven: bool,
     /// The share of its force that counts in the reported load: the cosine between it and the first load, or 0.
@@ -56,9 +67,37 @@ impl Actuator {
         matches!(self.action, Action::Constraint)
     }
 
-    /// The sum of the weights: 1, or 0 for the forces of a couple.
+    /// Its force along `direction` for a unit of its value: 1, or 0 for the forces of a couple.
     pub fn resultant(&self) -> f64 {
-        self.members.iter().map(|member| member.1).sum::<f64>().round()
+        if self.own_directions.is_empty() {
+            self.members.iter().map(|member| member.1).sum::<f64>().round()
+        } else {
+            1.0
+        }
+    }
+
+    /// Each member's probe, weight and direction.
+    #[inline]
+    pub fn terms(&self) -> impl Iterator<Item = (usize, f64, Point)> + Clone {
+        let direction = |at: usize| self.own_directions.get(at).copied().unwrap_or(self.direction);
+        self.members.iter().enumerate().map(move |(at, &(probe, weight))| (probe, weight, direction(at)))
+    }
+
+    /// The displacement that its force works on. `displacements` are the probes'.
+    #[inline]
+    pub fn mean(&self, displacements: &[Point]) -> f64 {
+        self.terms().map(|(probe, weight, along)| weight * along.dot(&displacements[probe])).sum()
+    }
+
+    /// Gives it the members and the direction of `forces`.
+    fn exerting(self, forces: &Forces) -> Self {
+        let acting = forces.on_particles.iter().filter(|(_, force)| force.norm() > 0.0);
+        Self {
+            direction: forces.direction.try_normalize(0.0).unwrap_or(Point::x()),
+            members: acting.clone().map(|(&particle, force)| (particle, force.norm() / forces.size)).collect(),
+            own_directions: acting.map(|(_, force)| force.normalize()).collect(),
+            ..self
+        }
     }
 
     /// Its displacement or its force at a time.
@@ -89,7 +128,8 @@ pub struct BoundaryConditions {
     /// The actuator whose displacement is reported.
     pub lead: usize,
     pub gauges: Vec<Vec<(usize, Point)>>,
-    /// The particles that are loaded, read or mirrored, in rising order, and then the ghosts.
+    pub bars: Vec<Bar>,
+    /// The particles that are loaded, read, mirrored or next to a bar, in rising order, and then the ghosts.
     pub probes: Vec<usize>,
     /// Their sources are indices into the probes.
     pub ghosts: Vec<Ghost>,
@@ -103,6 +143,7 @@ impl BoundaryConditions {
         config: &Config,
         body: &'a Body,
         constants: &Constants,
+        materials: &[Material],
     ) -> Result<(Self, Surface<'a>, Vec<GhostBond>)> {
         let loads = &config.part.loads;
         let cohesive = constants.law.cohesive;
@@ -114,27 +155,54 @@ impl BoundaryConditions {
         };
         let surface = Surface::new(body, (0..loads.len()).filter(acts_on_faces), cohesive);
         let mut actuators = Vec::new();
-        for index in 0..loads.len() {
-            actuators.extend(actuators_of(config, body, constants, index, acts_on_faces(&index).then_some(&surface)));
+        let mut driven_forces = Vec::new();
+        for (index, load) in loads.iter().enumerate() {
+            let surface = acts_on_faces(&index).then_some(&surface);
+            if load.is_driven_force() {
+                driven_forces.push((index, Forces::of(config, body, constants, index, surface)?));
+            } else {
+                actuators.extend(actuators_of(config, body, constants, index, surface)?);
+            }
         }
+        actuators.extend(factor_actuator(config, body, driven_forces));
         actuators.sort_by_key(Actuator::constrains);
         let lead = weigh_measured(&mut actuators);
         let holds = holds(&actuators, loads);
         let (mut ghosts, ghost_bonds) = ghosts::find(body, constants, &surface, &holds);
         share_out_constraints(&mut actuators, &holds, &ghosts, body)?;
 
+        let material = |particle: usize| materials[usize::from(body.zones[particle])].mean;
+        let mut bars: Vec<Bar> = body.bars.iter().map(|bar| Bar::new(bar, material)).collect();
+        if let Some(loose) = bars.iter().find(|bar| bar.nodes.iter().all(|node| node.bond.strength == 0.0)) {
+            refuse!(
+                "reinforcement[{}]: the bond law needs the strength of the concrete around the bar. Give that material \
+                 a compressive_strength",
+                loose.line.entry
+            );
+        }
+
         // Up to here the members, terms and sources have been particles. They now become indices into the probes.
         let mut gauges = body.gauges.clone();
         let members = actuators.iter_mut().flat_map(|actuator| &mut actuator.members);
         let sources = ghosts.iter_mut().flat_map(|ghost| &mut ghost.sources);
         let terms = gauges.iter_mut().flatten().map(|term| &mut term.0);
-        let used: Vec<&mut usize> = members.chain(sources).map(|member| &mut member.0).chain(terms).collect();
+        let at_bars = bars.iter_mut().flat_map(|bar| &mut bar.nodes).flat_map(|node| &mut node.members);
+        let used: Vec<&mut usize> =
+            members.chain(sources).chain(at_bars).map(|member| &mut member.0).chain(terms).collect();
         let mut probes: Vec<usize> = used.iter().map(|particle| **particle).collect();
         probes.sort_unstable();
         probes.dedup();
         used.into_iter().for_each(|particle| *particle = probes.partition_point(|other| other < particle));
         probes.extend(body.particles()..body.particles() + ghosts.len());
-        Ok((Self { actuators, lead, gauges, probes, ghosts, loads: loads.len() }, surface, ghost_bonds))
+        Ok((Self { actuators, lead, gauges, bars, probes, ghosts, loads: loads.len() }, surface, ghost_bonds))
+    }
+
+    /// The load at a load factor of 1, if tractions or pressures are driven.
+    pub fn reference_load(&self) -> Option<f64> {
+        match self.actuators[self.lead].action {
+            Action::Factor { reference, .. } => Some(reference),
+            _ => None,
+        }
     }
 
     /// The index among the probes of the first ghost.
@@ -173,11 +241,38 @@ impl BoundaryConditions {
 /// The pressure per unit of overlap under bearings and rollers.
 pub fn contact_stiffness(config: &Config, body: &Body) -> f64 {
     let given = config.spec.loading.contact_stiffness;
-    let coarsest = config.spec.model.spacing.unwrap_or(body.grid.spacing);
-    let depth = body.grid.extent(0).min(body.grid.extent(1)).max(coarsest);
-    let fitting = CONTACT_RATIO * Material::new(&config.spec.material, None).mean.modulus / depth;
+    let fitting = fitting_stiffness(config, body);
     let far_off = !(1.0 / CONTACT_RANGE..=CONTACT_RANGE).contains(&(given / fitting));
     if given == Loading::default().contact_stiffness && far_off { fitting } else { given }
+}
+
+/// A pressure per unit of overlap that is stiff beside the specimen, and yet does not shorten its time step.
+fn fitting_stiffness(config: &Config, body: &Body) -> f64 {
+    let coarsest = config.spec.model.spacing.unwrap_or(body.grid.spacing);
+    let depth = body.grid.extent(0).min(body.grid.extent(1)).max(coarsest);
+    CONTACT_RATIO * Material::new(&config.spec.material, None).mean.modulus / depth
+}
+
+/// The one actuator of all driven tractions and pressures, if there are any. Each comes with its load's index.
+fn factor_actuator(config: &Config, body: &Body, loads: Vec<(usize, Forces)>) -> Option<Actuator> {
+    // Each load's face has the springs of a bearing, and they act in series.
+    let compliance: f64 = loads.iter().map(|(load, forces)| forces.size.powi(2) / body.patches[*load].area).sum();
+    let mut loads = loads.into_iter();
+    let (load, mut all) = loads.next()?;
+    loads.for_each(|(_, forces)| all.join(forces));
+    let stiffness = fitting_stiffness(config, body) * all.size.powi(2) / compliance;
+    let actuator = Actuator {
+        action: Action::Factor { stiffness, reference: all.size },
+        direction: Point::x(),
+        members: Vec::new(),
+        own_directions: Vec::new(),
+        driven: true,
+        measured: 1.0,
+        preload: false,
+        path: Vec::new(),
+        load,
+    };
+    Some(actuator.exerting(&all))
 }
 
 /// The actuators of one load, which acts through its faces if `surface` is given. Their members are still particles.
@@ -187,12 +282,15 @@ fn actuators_of(
     constants: &Constants,
     index: usize,
     surface: Option<&Surface>,
-) -> Vec<Actuator> {
+) -> Result<Vec<Actuator>> {
     let loading = &config.spec.loading;
     let (load, patch): (&Load, &Patch) = (&config.part.loads[index], &body.patches[index]);
     let stiffness = contact_stiffness(config, body) * patch.area;
     let history = |otherwise: &[(f64, f64)], scale: f64| lines(load.history().unwrap_or(otherwise), scale);
+    let is_pressure = matches!(load, Load::Pressure { .. });
+    let pressure = is_pressure.then(|| Forces::of(config, body, constants, index, surface)).transpose()?;
     let (action, path) = match *load {
+        Load::Pressure { .. } => (Action::Force, history(&[(0.0, 1.0)], pressure.as_ref().map_or(0.0, |own| own.size))),
         Load::Bearing { .. } => (Action::Bearing { stiffness }, Vec::new()),
         Load::Roller { .. } if patch.is_pin => (Action::Bearing { stiffness }, Vec::new()),
         Load::Roller { radius, .. } => {
@@ -211,6 +309,7 @@ fn actuators_of(
         action,
         direction: load.direction().map_or(Point::x(), |direction| point(direction).normalize()),
         members: patch.members.clone(),
+        own_directions: Vec::new(),
         driven: load.driven(),
         measured: f64::from(if any_driven { load.driven() } else { load.timed() }),
         preload: config.is_preload(load),
@@ -220,7 +319,9 @@ fn actuators_of(
     if actuator.preload {
         actuator.path = lines(&[(0.0, 1.0)], actuator.last_value());
     }
-    if surface.is_some() && actuator.constrains() {
+    if let Some(forces) = &pressure {
+        actuator = actuator.exerting(forces);
+    } else if surface.is_some() && actuator.constrains() {
         // The ghosts hold the particles under a face.
         let under_a_face = |particle: usize| patch.faces.binary_search_by_key(&particle, |face| face.particle).is_ok();
         actuator.members.retain(|member| !under_a_face(member.0));
@@ -230,7 +331,7 @@ fn actuators_of(
         actuator.members = traction::spread(body, constants, patch);
     }
     let along_axis = |axis: usize| Actuator { direction: Point::ith(axis, 1.0), ..actuator.clone() };
-    match load {
+    Ok(match load {
         Load::Fixed { axes, .. } => {
             let all = &[Axis::X, Axis::Y, Axis::Z][..body.grid.dimension];
             let held = all.iter().filter(|axis| axes.as_ref().is_none_or(|axes| axes.contains(axis)));
@@ -243,7 +344,7 @@ fn actuators_of(
             [actuator.clone()].into_iter().chain(couple).collect()
         }
         _ => vec![actuator],
-    }
+    })
 }
 
 /// Makes each measured load count by its component along the first, and gives the index of that one. A load that points

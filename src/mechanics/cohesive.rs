@@ -24,6 +24,19 @@ pub const LEAST_COSINE: f64 = 0.3;
 /// The softening range is at least this share of s0.
 pub const LEAST_SPAN: f64 = 0.1;
 
+/// The [`crate::material::BondLaw::along_crack`] with which a second crack, at right angles to the first, still takes f_t
+/// and G_F. A bar loads cracked concrete in that way, and would otherwise peel off it.
+///
+/// The first crack has spent the slanted bonds, so those along it must do the work of all. Across a plane that is pulled,
+/// a bond at a cosine c to the normal carries c (c^2 - nu (1 - c^2)). The factor on s0 is the integral of that over all
+/// directions, divided by its integral over the bonds along the first crack, each at its faded strength.
+pub fn second_crack(dimension: usize) -> [f64; 2] {
+    use std::f64::consts::PI;
+    let band = 4.0 / 3.0 * ALONG_CRACK.sqrt();
+    // In 3D the band's bonds meet the second crack at every angle, and their mean cosine to its normal is 2 / pi.
+    if dimension == 2 { [(10.0 / 9.0) / band, 1.0] } else { [(3.0 * PI / 8.0) / (2.0 * band), 2.0 / PI] }
+}
+
 /// How a particle will crack, if its stress grows as it is.
 #[derive(Debug, Clone, Copy)]
 struct Onset {
@@ -165,9 +178,11 @@ impl<'a> Onsets<'a> {
         let across = projection(&normal).dot(&fit.stress(&strain)) / cracking_strain;
         let stretch = fit.projections[index].dot(&strain) / across.max(LEAST_STRESS_ACROSS);
         let cosine_squared = direction.dot(&normal).powi(2);
-        let floor = LEAST_ONSET.max(1.0 - cosine_squared / ALONG_CRACK) * cracking_strain;
+        let [along_onset, along_opening] = self.model.constants.law.along_crack;
+        let floor = LEAST_ONSET.max(along_onset * (1.0 - cosine_squared / ALONG_CRACK)) * cracking_strain;
+        let least_cosine = if cosine_squared < ALONG_CRACK { along_opening.max(LEAST_COSINE) } else { LEAST_COSINE };
         let onset = stretch.max(floor);
-        let failure = bond.toughness * cosine_squared.sqrt().max(LEAST_COSINE) / (bond.strength * length);
+        let failure = bond.toughness * cosine_squared.sqrt().max(least_cosine) / (bond.strength * length);
         Some((onset, ((failure - 0.5 * onset) / self.model.constants.law.area).max(LEAST_SPAN * onset)))
     }
 

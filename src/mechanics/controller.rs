@@ -4,6 +4,7 @@
 //! A step is linear in the force, so a back end first moves every particle under its bonds alone. The controller then
 //! corrects the few that are loaded.
 
+use super::bars::{self, BarState, Steel};
 use super::boundary::{Action, Actuator};
 use super::{History, Model, Record, Schedule, Status};
 use crate::grid::Point;
@@ -19,6 +20,8 @@ pub struct Condition {
     pub cracked: bool,
     /// A zone has reached the compressive strength.
     pub crushed: bool,
+    /// The sum of each particle's mass times its displacement along -y. It is needed only under gravity.
+    pub sag: f64,
 }
 
 #[derive(Clone)]
@@ -35,8 +38,14 @@ pub struct LoadController<'a> {
     /// Each actuator's value at the start of the step and at its end, and the force that it applies through ghosts.
     values: [Vec<f64>; 2],
     through_ghosts: Vec<f64>,
-    /// The forces that the ghosts hand back to each probe.
-    ghost_forces: Vec<Point>,
+    /// The forces that the bars put on each probe, and that the ghosts hand back to it.
+    probe_forces: Vec<Point>,
+    bars: Vec<BarState<'a>>,
+    /// At the drive's start: the displacement that driven forces work on, and the bars' elongation.
+    start_displacement: f64,
+    start_elongation: f64,
+    /// At the last window's end: the share of the weight that acted, and the body's sag.
+    weight: [f64; 2],
     sums: Record,
     reaction_sums: Vec<Point>,
     most_work: f64,
@@ -54,7 +63,11 @@ impl<'a> LoadController<'a> {
                 model.boundary.actuators.iter().map(|actuator| actuator.value_at(&schedule.drive, 0.0)).collect()
             }),
             through_ghosts: vec![0.0; model.boundary.actuators.len()],
-            ghost_forces: rest.clone(),
+            probe_forces: rest.clone(),
+            bars: model.boundary.bars.iter().map(BarState::new).collect(),
+            start_displacement: 0.0,
+            start_elongation: 0.0,
+            weight: [schedule.drive.preload_share(0.0), 0.0],
             reaction_sums: vec![Point::zeros(); model.boundary.loads],
             displacements: rest.clone(),
             velocities: rest.clone(),
@@ -75,13 +88,16 @@ impl<'a> LoadController<'a> {
     pub fn step(&mut self, condition: impl FnOnce() -> Condition) {
         let boundary = &self.model.boundary;
         let time_step = self.schedule.time_step;
-        let time = self.history.steps as f64 * time_step;
+        let time = self.time();
         for (values, time) in self.values.iter_mut().zip([time, time + time_step]) {
             for (value, actuator) in values.iter_mut().zip(&boundary.actuators) {
                 *value = actuator.value_at(&self.schedule.drive, time);
             }
         }
-        if !boundary.ghosts.is_empty() {
+        if !self.bars.is_empty() {
+            self.add_bar_forces();
+        }
+        if !boundary.ghosts.is_empty() || !self.bars.is_empty() {
             self.hand_back_ghost_forces();
         }
         for (index, actuator) in boundary.actuators.iter().enumerate() {
@@ -110,17 +126,37 @@ impl<'a> LoadController<'a> {
         }
     }
 
-    /// A ghost is left at rest after every step, so its velocity shows the force of its bonds.
+    fn time(&self) -> f64 {
+        self.history.steps as f64 * self.schedule.time_step
+    }
+
+    /// The acceleration along -y that the back end must give the body's particles in the coming step.
+    pub fn gravity(&self) -> f64 {
+        self.model.gravity * self.schedule.drive.preload_share(self.time())
+    }
+
+    fn add_bar_forces(&mut self) {
+        let steel = bars::act(&mut self.bars, &self.displacements, &mut self.probe_forces);
+        if self.time() <= self.schedule.drive.delay {
+            self.start_elongation = steel.elongation;
+        }
+        self.sums.steel.utilisation += steel.utilisation;
+        self.sums.steel.elongation += steel.elongation - self.start_elongation;
+        self.sums.steel.is_pulling_out |= steel.is_pulling_out;
+    }
+
+    /// A ghost is left at rest after every step, so its velocity shows the force of its bonds. The bars' forces act with
+    /// those.
     fn hand_back_ghost_forces(&mut self) {
         let boundary = &self.model.boundary;
         let kick = self.schedule.kick(self.history.steps);
         for probe in boundary.first_ghost()..boundary.probes.len() {
-            self.ghost_forces[probe] = std::mem::take(&mut self.velocities[probe]) * (self.masses[probe] / kick);
+            self.probe_forces[probe] = std::mem::take(&mut self.velocities[probe]) * (self.masses[probe] / kick);
         }
         self.through_ghosts.fill(0.0);
-        boundary.fold_ghosts(&mut self.ghost_forces, &mut self.through_ghosts);
+        boundary.fold_ghosts(&mut self.probe_forces, &mut self.through_ghosts);
         for probe in 0..boundary.first_ghost() {
-            self.velocities[probe] += std::mem::take(&mut self.ghost_forces[probe]) * (kick / self.masses[probe]);
+            self.velocities[probe] += std::mem::take(&mut self.probe_forces[probe]) * (kick / self.masses[probe]);
         }
     }
 
@@ -128,8 +164,7 @@ impl<'a> LoadController<'a> {
     fn apply(&mut self, actuator: &Actuator, [now, next]: [f64; 2]) -> (f64, f64) {
         let (kick, along) = (self.schedule.kick(self.history.steps), actuator.direction);
         let members = actuator.members.iter().copied();
-        let mean =
-            || members.clone().map(|(probe, weight)| weight * along.dot(&self.displacements[probe])).sum::<f64>();
+        let mean = || actuator.mean(&self.displacements);
         match actuator.action {
             Action::Bearing { stiffness } => {
                 let force = stiffness * (now - mean()).max(0.0);
@@ -155,8 +190,22 @@ impl<'a> LoadController<'a> {
             }
             Action::Force => {
                 let displacement = mean();
-                members.for_each(|(probe, weight)| self.apply_impulse(probe, &along, kick * now * weight));
+                actuator
+                    .terms()
+                    .for_each(|(probe, weight, along)| self.apply_impulse(probe, &along, kick * now * weight));
                 (now * actuator.resultant(), displacement)
+            }
+            Action::Factor { stiffness, .. } => {
+                let displacement = mean();
+                if self.time() <= self.schedule.drive.delay {
+                    self.start_displacement = displacement;
+                }
+                let displacement = displacement - self.start_displacement;
+                let force = stiffness * (now - displacement);
+                actuator
+                    .terms()
+                    .for_each(|(probe, weight, along)| self.apply_impulse(probe, &along, kick * force * weight));
+                (force, displacement)
             }
             Action::Constraint => {
                 let mut total = 0.0;
@@ -180,10 +229,15 @@ impl<'a> LoadController<'a> {
     }
 
     fn record(&mut self, condition: Condition) {
-        let Record { load, displacement, work, gauges } = self.sums;
+        let Record { load, displacement, mut work, gauges, steel } = self.sums;
+        let weight = [self.schedule.drive.preload_share(self.time()), condition.sag];
+        work += self.model.gravity * 0.5 * (weight[0] + self.weight[0]) * (weight[1] - self.weight[1]);
+        self.weight = weight;
         let steps = self.schedule.window_steps as f64;
         let gauges = gauges.map(|sum| sum / steps);
-        let record = Record { load: load / steps, displacement: displacement / steps, work, gauges };
+        let steel = Steel { utilisation: steel.utilisation / steps, elongation: steel.elongation / steps, ..steel };
+        let record = Record { load: load / steps, displacement: displacement / steps, work, gauges, steel };
+        let condition = Condition { cracked: condition.cracked || steel.is_pulling_out, ..condition };
         self.sums = Record { work, ..Record::default() };
         self.steps_to_record = self.schedule.window_steps;
         self.most_work = self.most_work.max(work);
@@ -193,7 +247,11 @@ impl<'a> LoadController<'a> {
         // A driven load has a direction, and a force against it is no peak. A history may push and pull.
         let size = |load: f64| if boundary.actuators[boundary.lead].driven { load } else { load.abs() };
         let is_first = history.steps <= self.schedule.start_step + self.schedule.window_steps;
-        if is_first || size(record.load) > size(history.at_peak().load) {
+        // A body under its weight alone has no load to measure, and its last reactions are the ones that count.
+        if is_first
+            || boundary.actuators[boundary.lead].measured == 0.0
+            || size(record.load) > size(history.at_peak().load)
+        {
             history.peak = history.records.len() - 1;
             history.reactions = self.reaction_sums.iter().map(|sum| sum / steps).collect();
         }
@@ -208,7 +266,7 @@ impl<'a> LoadController<'a> {
         let may_end = condition.cracked && history.steps >= self.schedule.earliest_step;
         history.status = match self.schedule.stop_load {
             _ if !stable => Status::Unstable,
-            _ if condition.crushed => Status::Finished,
+            _ if condition.crushed || history.yielded() => Status::Finished,
             Some(share) if may_end && history.has_fallen(share) => Status::Finished,
             _ if history.steps < self.schedule.last_step => Status::Running,
             Some(_) => Status::Unpeaked,

@@ -1,9 +1,11 @@
 //! This module says what a simulation is: the model of a level, its loads and gauges, and how it advances.
 
+pub mod bars;
 mod bond_system;
 pub mod boundary;
 pub mod cohesive;
 pub mod controller;
+mod forces;
 mod ghosts;
 mod model;
 pub mod modes;

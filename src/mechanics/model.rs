@@ -4,7 +4,7 @@ use super::bond_system::{BondSystem, SurfaceRule};
 use super::boundary::BoundaryConditions;
 use super::statics::Preconditioner;
 use super::stress::StrainFit;
-use super::{Drive, Sample, Schedule, modes};
+use super::{Drive, Sample, Schedule, cohesive, modes};
 use crate::body::{Body, vector};
 use crate::config::units::TIME;
 use crate::config::{Analysis, Config, Integrator, Load};
@@ -38,6 +38,10 @@ pub struct Model {
     pub crushing_zone: usize,
     pub analysis: Analysis,
     pub verlet: bool,
+    /// The load at the first crack is the failure load.
+    pub fails_at_first_crack: bool,
+    /// The acceleration along -y that gives the particles their weight.
+    pub gravity: f64,
     asked_step: Option<f64>,
     damping: f64,
     stable_step: OnceLock<f64>,
@@ -59,7 +63,10 @@ impl Model {
     pub fn new(config: &Config, body: Body, level: usize) -> Result<Self> {
         let (spec, part) = (&config.spec, &config.part);
         let bonds: Vec<Point> = body.stencil.offsets.iter().map(vector).collect();
-        let constants = Constants::new(&spec.model, &bonds, body.grid.spacing, body.layer_thickness());
+        let mut constants = Constants::new(&spec.model, &bonds, body.grid.spacing, body.layer_thickness());
+        if !body.bars.is_empty() {
+            constants.law.along_crack = cohesive::second_crack(body.grid.dimension);
+        }
         let of_regions = part.regions.iter().map(|region| region.material.as_ref().unwrap_or(&spec.material));
         let zones = [&spec.material].into_iter().chain(of_regions);
         let materials: Vec<Material> = zones.map(|material| Material::new(material, spec.field.as_ref())).collect();
@@ -68,7 +75,7 @@ impl Model {
             true => SurfaceRule::Volume(&constants.volume_shares),
             false => SurfaceRule::None,
         };
-        let (boundary, surface, ghost_bonds) = BoundaryConditions::new(config, &body, &constants)?;
+        let (boundary, surface, ghost_bonds) = BoundaryConditions::new(config, &body, &constants, &materials)?;
         let system = BondSystem::new(&body, &boundary.ghosts, &ghost_bonds, &surface, rule);
         let zone_cells = (CRUSHING_ZONE * body.grid.counts[0].min(body.grid.counts[1]) as f64).powi(2);
         let model = Self {
@@ -79,6 +86,8 @@ impl Model {
             verlet: spec.model.integrator == Integrator::VelocityVerlet,
             asked_step: spec.model.time_step.map(|step| step / f64::from(1 << level)),
             damping: spec.loading.damping,
+            fails_at_first_crack: spec.fails_at_first_crack(),
+            gravity: spec.loading.gravity,
             stable_step: OnceLock::new(),
             strain_fit: OnceLock::new(),
             preconditioner: OnceLock::new(),

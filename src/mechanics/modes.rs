@@ -26,23 +26,20 @@ fn dot(a: &[Point], b: &[Point]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a.dot(b)).sum()
 }
 
-/// A spring along a direction, on a weighted sum of displacements.
+/// A spring whose stretch is the sum of its terms' vectors, each dotted with its particle's displacement.
 pub struct Spring {
     pub stiffness: f64,
-    pub direction: Point,
-    pub members: Vec<(usize, f64)>,
+    pub terms: Vec<(usize, Point)>,
     pub driven: bool,
 }
 
 impl Spring {
     fn stretch(&self, displacements: &[Point]) -> f64 {
-        self.members.iter().map(|&(particle, weight)| weight * self.direction.dot(&displacements[particle])).sum()
+        self.terms.iter().map(|(particle, along)| along.dot(&displacements[*particle])).sum()
     }
 
     fn push(&self, stretch: f64, forces: &mut [Point]) {
-        self.members
-            .iter()
-            .for_each(|&(particle, weight)| forces[particle] += self.direction * (weight * self.stiffness * stretch));
+        self.terms.iter().for_each(|&(particle, along)| forces[particle] += along * (self.stiffness * stretch));
     }
 }
 
@@ -50,18 +47,17 @@ impl Spring {
 /// particles that it touches.
 pub fn springs(model: &Model, actuator: &Actuator, for_statics: bool) -> Vec<Spring> {
     let members: Vec<_> =
-        actuator.members.iter().map(|&(probe, weight)| (model.boundary.probes[probe], weight)).collect();
-    let spring = |stiffness, members| Spring {
-        stiffness,
-        direction: actuator.direction,
-        members,
-        driven: actuator.driven || actuator.measured > 0.0,
-    };
+        actuator.terms().map(|(probe, weight, along)| (model.boundary.probes[probe], along * weight)).collect();
+    let spring = |stiffness, terms| Spring { stiffness, terms, driven: actuator.driven || actuator.measured > 0.0 };
     let each = |stiffness: f64, holds: &dyn Fn(usize) -> bool| {
-        members.iter().filter(|member| holds(member.0)).map(|member| spring(stiffness, vec![(member.0, 1.0)])).collect()
+        members
+            .iter()
+            .filter(|member| holds(member.0))
+            .map(|member| spring(stiffness, vec![(member.0, actuator.direction)]))
+            .collect()
     };
     match actuator.action {
-        Action::Bearing { stiffness } => vec![spring(stiffness, members.clone())],
+        Action::Bearing { stiffness } | Action::Factor { stiffness, .. } => vec![spring(stiffness, members.clone())],
         Action::Roller { stiffness, reach, centre } => each(stiffness, &|particle| {
             !for_statics
                 || (model.body.position(particle) - centre).xy().norm() < reach + 0.01 * model.body.grid.spacing
@@ -69,6 +65,12 @@ pub fn springs(model: &Model, actuator: &Actuator, for_statics: bool) -> Vec<Spr
         Action::Constraint if for_statics => each(30.0 * model.units().force / model.units().length, &|_| true),
         Action::Constraint | Action::Force => Vec::new(),
     }
+}
+
+/// The springs that stand for all bars.
+pub fn bar_springs(model: &Model, for_statics: bool) -> impl Iterator<Item = Spring> {
+    let boundary = &model.boundary;
+    boundary.bars.iter().flat_map(move |bar| bar.springs(&boundary.probes, model.body.grid.dimension, for_statics))
 }
 
 struct Stiffness<'a> {
@@ -94,6 +96,7 @@ impl<'a> Stiffness<'a> {
                 .actuators
                 .iter()
                 .flat_map(|actuator| springs(model, actuator, for_statics))
+                .chain(bar_springs(model, for_statics))
                 .collect(),
         }
     }
@@ -149,7 +152,7 @@ pub fn stable_step(model: &Model) -> f64 {
 pub fn contact_step(model: &Model) -> f64 {
     let contact_frequency = |spring: &Spring| {
         let mobility: f64 =
-            spring.members.iter().map(|&(particle, weight)| weight * weight / model.mass(particle)).sum();
+            spring.terms.iter().map(|&(particle, along)| along.norm_squared() / model.mass(particle)).sum();
         (spring.stiffness * mobility).sqrt()
     };
     let contacts = model.boundary.actuators.iter().flat_map(|actuator| springs(model, actuator, false));

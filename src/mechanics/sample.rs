@@ -1,5 +1,6 @@
 //! A sample is what goes into one simulation, and a history is what comes out of it.
 
+use super::bars::Steel;
 use super::{Schedule, Snapshot};
 use crate::error::Result;
 use crate::grid::Point;
@@ -8,6 +9,12 @@ use crate::material::Properties;
 
 /// The vibration that a dead load leaves is taken as this share of the most negative load so far.
 pub const VIBRATION_SHARE: f64 = 0.1;
+
+/// A crack that bars bridge raises their elongation for a unit of displacement. A fall of the load that leaves less than
+/// this share of it is a failure elsewhere, as by a diagonal crack or a lost anchorage.
+pub const STEEL_SHARE: f64 = 0.995;
+/// Below this share of its peak, no load recovers.
+pub const COLLAPSE_SHARE: f64 = 0.05;
 
 /// One simulation to run.
 #[derive(Debug, Clone)]
@@ -24,6 +31,7 @@ pub struct Record {
     pub displacement: f64,
     pub work: f64,
     pub gauges: [f64; limits::GAUGES],
+    pub steel: Steel,
 }
 
 /// The values are those of `shaders/shared.wgsl`.
@@ -83,7 +91,43 @@ impl History {
         let Some((last, earlier)) = self.records.split_last() else { return false };
         let peak = self.at_peak().load;
         let vibration = || -VIBRATION_SHARE * earlier.iter().map(|record| record.load).fold(0.0, f64::min);
-        last.load < share * peak && peak > vibration() && last.load < share * peak - vibration()
+        last.load < share * peak
+            && peak > vibration()
+            && last.load < share * peak - vibration()
+            && !self.bars_take_over()
+    }
+
+    /// Whether a fall of the load is only that of a crack which bars bridge, so that the load will rise again.
+    fn bars_take_over(&self) -> bool {
+        let (peak, last) = (self.at_peak(), self.records.last().copied().unwrap_or_default());
+        let is_stretched_more =
+            last.steel.elongation * peak.displacement >= STEEL_SHARE * peak.steel.elongation * last.displacement;
+        last.steel.elongation > 0.0
+            && last.load > COLLAPSE_SHARE * peak.load
+            && (is_stretched_more || last.steel.utilisation > peak.steel.utilisation)
+    }
+
+    /// Cuts the history off at the first crack, which thus becomes its peak.
+    pub fn end_at_first_crack(&mut self) {
+        let Some(load) = self.first_crack_load.filter(|_| self.status != Status::Unstable) else { return };
+        let Some(index) = self.records.iter().position(|record| record.load >= load) else { return };
+        let (before, after) =
+            (index.checked_sub(1).map_or(Record::default(), |at| self.records[at]), self.records[index]);
+        let share = (load - before.load) / (after.load - before.load);
+        let between = |before: f64, after: f64| before + share * (after - before);
+        let displacement = between(before.displacement, after.displacement);
+        let gauges = std::array::from_fn(|gauge| between(before.gauges[gauge], after.gauges[gauge]));
+        let work = before.work + 0.5 * (before.load + load) * (displacement - before.displacement);
+        let scale = load / self.at_peak().load;
+        self.reactions.iter_mut().for_each(|reaction| *reaction *= scale);
+        self.records.truncate(index);
+        self.records.push(Record { load, displacement, work, gauges, ..after });
+        (self.peak, self.crushed, self.status) = (index, false, Status::Finished);
+    }
+
+    /// Whether a bar has reached its yield strength.
+    pub fn yielded(&self) -> bool {
+        self.records.last().is_some_and(|last| last.steel.utilisation >= 1.0)
     }
 
     pub fn at_peak(&self) -> Record {
@@ -111,4 +155,6 @@ pub enum FailureMode {
     Fracture,
     /// A zone reached the compressive strength. This is a check of stress, and no simulation of crushing.
     Crushing,
+    /// A bar reached its yield strength. What it could carry after that is not counted.
+    Yield,
 }

@@ -1,5 +1,6 @@
 //! A snapshot is a sample's state at one step. The damage, the stresses and the energies follow from it.
 
+use super::bars::{BarField, BarState};
 use super::stress::Tensor;
 use super::{Model, Sample, stretch};
 use crate::config::Analysis;
@@ -44,6 +45,8 @@ pub struct Fields {
     pub stress: Vec<Tensor>,
     /// The least and the largest principal stress.
     pub principal_stress: Vec<[f64; 2]>,
+    /// One for each of the body's bars.
+    pub bars: Vec<BarField>,
 }
 
 /// What one particle's bonds add up to. Each bond's energy is shared by its two ends.
@@ -99,6 +102,12 @@ impl Snapshot {
         sums
     }
 
+    pub fn bars(&self, model: &Model) -> Vec<BarField> {
+        let at_probes: Vec<Point> =
+            model.boundary.probes.iter().map(|&particle| self.displacements[particle]).collect();
+        model.boundary.bars.iter().map(|bar| BarState::new(bar).field(&at_probes)).collect()
+    }
+
     /// The stress comes from the elastic part of each bond's stretch, so it falls to nothing across an open crack.
     pub fn assess(&self, model: &Model, sample: &Sample) -> (Fields, Energies) {
         let (system, fit) = (&model.system, model.strain_fit());
@@ -117,7 +126,8 @@ impl Snapshot {
         // Velocity Verlet completes its second half kick. On a loaded particle the load all but cancels the bonds.
         model.boundary.probes.iter().for_each(|&particle| sums[particle].force = Point::zeros());
         let half_step = if model.verlet { 0.5 * sample.schedule.time_step } else { 0.0 };
-        let mut fields = Fields::default();
+        let mut fields = Fields { bars: self.bars(model), ..Fields::default() };
+        energies.strain += fields.bars.iter().map(|bar| bar.energy).sum::<f64>();
         for (particle, sums) in sums.iter().enumerate().take(model.body.particles()) {
             if let Some(velocity) = self.velocities.get(particle) {
                 let mass = model.mass(particle);

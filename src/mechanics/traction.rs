@@ -15,31 +15,54 @@ fn pull(cosine: f64, poisson: f64) -> f64 {
     cosine * (cosine * cosine - poisson * (1.0 - cosine * cosine))
 }
 
+/// Calls `visit` for each bond that would cross a load's faces if the body went on there, and for each such face. It gets
+/// the bond's particle, the bond's force across the face under an even pull, the face, and whether it is the first.
+fn visit_missing_bonds(
+    body: &Body,
+    constants: &Constants,
+    surface: &Surface,
+    load: usize,
+    mut visit: impl FnMut(usize, f64, Face, bool),
+) {
+    let faces = &body.patches[load].faces;
+    let poisson = constants.poisson_ratio(body.grid.dimension);
+    let mut near: Vec<usize> = faces.iter().map(|face| face.particle).collect();
+    near.extend(faces.iter().flat_map(|face| body.neighbours(face.particle).map(|bond| bond.1)));
+    near.sort_unstable();
+    near.dedup();
+    for particle in near {
+        for index in (0..body.stencil.len()).filter(|&index| body.neighbour(particle, index).is_none()) {
+            let offset = &body.stencil.offsets[index];
+            let Ending::Inside { mirrors, coverage, .. } = surface.follow(particle, offset) else { continue };
+            let mut weight = 1.0;
+            if constants.law.cohesive {
+                weight += surface.uncovered_share(particle, &offset.map(|cells| -cells));
+                weight += (2.0 * surface.uncovered_share(particle, &offset.map(|cells| 2 * cells)) - 1.0).max(0.0);
+            }
+            for (order, crossed) in mirrors.iter().filter(|mirror| mirror.loads.contains(&load)).enumerate() {
+                let cosine = crossed.face.normal.dot(&vector(offset).normalize());
+                let force = constants.stiffness[index] * weight * coverage * pull(cosine, poisson);
+                visit(particle, force, crossed.face, order == 0);
+            }
+        }
+    }
+}
+
+/// For a pressure: each missing bond's particle, its force across a face under an even pull, and that face.
+pub fn pulls(body: &Body, constants: &Constants, surface: &Surface, load: usize) -> Vec<(usize, f64, Face)> {
+    let mut pulls = Vec::new();
+    visit_missing_bonds(body, constants, surface, load, |particle, force, face, _| pulls.push((particle, force, face)));
+    pulls
+}
+
 /// The members of a traction. Each particle takes what its bonds across the face would carry if the body went on there.
 pub fn across_bonds(body: &Body, constants: &Constants, surface: &Surface, load: usize) -> Members {
     let patch = &body.patches[load];
-    let poisson = constants.poisson_ratio(body.grid.dimension);
-    let mut near: Vec<usize> = patch.faces.iter().map(|face| face.particle).collect();
-    near.extend(patch.faces.iter().flat_map(|face| body.neighbours(face.particle).map(|bond| bond.1)));
-    near.sort_unstable();
-    near.dedup();
-    let force_of_bond = |particle: usize, index: usize| {
-        let offset = &body.stencil.offsets[index];
-        let Ending::Inside { mirrors, coverage, .. } = surface.follow(particle, offset) else { return None };
-        let crossed = mirrors.iter().find(|mirror| mirror.loads.contains(&load))?;
-        let mut weight = 1.0;
-        if constants.law.cohesive {
-            weight += surface.uncovered_share(particle, &offset.map(|cells| -cells));
-            weight += (2.0 * surface.uncovered_share(particle, &offset.map(|cells| 2 * cells)) - 1.0).max(0.0);
-        }
-        let cosine = crossed.face.normal.dot(&vector(offset).normalize());
-        Some(constants.stiffness[index] * weight * coverage * pull(cosine, poisson))
-    };
-    let force_on = |particle: usize| {
-        let missing = (0..body.stencil.len()).filter(|&index| body.neighbour(particle, index).is_none());
-        (particle, missing.filter_map(|index| force_of_bond(particle, index)).sum::<f64>())
-    };
-    let forces: Members = near.into_iter().map(force_on).filter(|force| force.1 != 0.0).collect();
+    let mut forces: BTreeMap<usize, f64> = BTreeMap::new();
+    visit_missing_bonds(body, constants, surface, load, |particle, force, _, is_first| {
+        *forces.entry(particle).or_default() += if is_first { force } else { 0.0 };
+    });
+    let forces: Members = forces.into_iter().filter(|force| force.1 != 0.0).collect();
     let total: f64 = forces.iter().map(|force| force.1).sum();
     if total <= 0.0 {
         return patch.members.clone();

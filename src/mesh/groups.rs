@@ -32,7 +32,36 @@ pub enum Group {
     Boundary(Vec<Simplex>),
 }
 
+/// A line element, from corner to corner.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Line {
+    pub ends: [Point; 2],
+    /// The area of its section, if the file gives one.
+    pub area: Option<f64>,
+}
+
 impl Mesh {
+    /// The line elements of a group. Their areas grow with the mesh's scale in its plane, as those of its sections do.
+    pub fn lines(&self, name: &str, scale: Point) -> Vec<Line> {
+        let line = |index: usize| Line {
+            ends: [0, 1].map(|end| self.nodes[self.elements[index].nodes[end]].component_mul(&scale)),
+            area: self.trusses.get(&index).copied().flatten().map(|area| area * scale.y * scale.z),
+        };
+        self.line_indices(name).into_iter().map(line).collect()
+    }
+
+    fn line_indices(&self, name: &str) -> BTreeSet<usize> {
+        let members = self.sets[name].elements.iter().chain(&self.sets[name].boundary_elements);
+        members.copied().filter(|&index| self.elements[index].form == Form::Line).collect()
+    }
+
+    /// The mesh's warnings, given the groups that are taken as bars.
+    pub fn warnings_with_bars<'a>(&self, groups: impl Iterator<Item = &'a str>) -> &[String] {
+        let taken: BTreeSet<usize> = groups.flat_map(|name| self.line_indices(name)).collect();
+        let takes_all = !self.trusses.is_empty() && self.trusses.keys().all(|truss| taken.contains(truss));
+        if takes_all { &self.warnings_beside_trusses } else { &self.warnings }
+    }
+
     pub fn group_names(&self) -> impl Iterator<Item = &str> {
         self.sets.keys().map(String::as_str)
     }

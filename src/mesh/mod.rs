@@ -12,7 +12,7 @@ mod stl;
 mod tests;
 
 pub use curved::Curved;
-pub use groups::{Group, Purpose};
+pub use groups::{Group, Line, Purpose};
 pub use shells::Shell;
 
 use crate::grid::{Point, bounds};
@@ -43,6 +43,10 @@ pub struct Mesh {
     pub tied: bool,
     /// Each names something in the file that is left out, or that is not taken as its author may expect.
     pub warnings: Vec<String>,
+    /// The warnings that are left once all of a deck's trusses are taken as bars.
+    warnings_beside_trusses: Vec<String>,
+    /// A deck's truss and beam elements, by their indices, each with the area of its section if that is given.
+    trusses: BTreeMap<usize, Option<f64>>,
     /// Version 0.1.0 accepted a file like this one, but read other nodes, elements or groups from it.
     pub once_misread: bool,
 }

@@ -12,17 +12,23 @@ pub fn failure_mode(model: &Model, history: &History, is_dynamic: bool) -> Resul
     let has_given_way = |later: &Record| {
         later.load.abs() < STOP_LOAD * peak.load.abs() && later.displacement.abs() >= peak.displacement.abs()
     };
+    let has_peaked_before = lead.driven && history.records.last().is_some_and(has_given_way);
     if lead.driven && (peak.load <= 0.0 || peak.displacement <= 0.0) {
         Err("the driven loads never pushed: the body fails under its other loads alone, or they hold it up. Lower \
              those loads")
+    } else if !model.boundary.bars.is_empty() && history.first_crack_load.is_some() && has_peaked_before {
+        // A fracture set the peak. The bars then held a lower load, until something else ended the sample.
+        Ok(FailureMode::Fracture)
     } else if history.crushed {
         Ok(FailureMode::Crushing)
+    } else if history.yielded() && !matches!(lead.action, Action::Force) {
+        Ok(FailureMode::Yield)
     } else if history.first_crack_load.is_none() {
         Err("nothing cracked, so the peak load is no strength. Load further or for longer, and check that the loads \
              strain the body")
     } else if matches!(lead.action, Action::Force) {
         Err("the body cracked under tractions, which go on whether or not it holds. The peak load is the largest one \
-             applied, and no strength. To find the strength, drive a displacement")
+             applied, and no strength. To find the strength, set \"driven\": true on one")
     } else if is_dynamic && !history.records[history.peak..].iter().any(has_given_way) {
         Err("the body has started to crack, but its load had not passed a peak when the run ended. Lengthen \
              loading.duration")

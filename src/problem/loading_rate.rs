@@ -7,7 +7,7 @@ use crate::backend::cpu::Cpu;
 use crate::body::Geometry;
 use crate::config::units::tidy;
 use crate::config::{Config, Load, STOP_LOAD, Solver};
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::mechanics::boundary::Action;
 use crate::mechanics::{Drive, End, History, LoadSteps, Model, Response, Status};
 use crate::text::figures;
@@ -84,7 +84,8 @@ impl LoadingRate {
         let response = Response::of(&model)?;
         let period = round(response.period);
         let first_damage = round(response.first_damage);
-        let has_preload = config.part.loads.iter().any(|load| config.is_preload(load));
+        let has_weight = loading.gravity > 0.0;
+        let has_preload = has_weight || config.part.loads.iter().any(|load| config.is_preload(load));
         let mut drive = Drive {
             speed: 0.0,
             ramp_time: loading.ramp_time.unwrap_or(tidy(RAMP_PERIODS * period)),
@@ -95,13 +96,18 @@ impl LoadingRate {
             load_steps: None,
         };
         let is_static = config.spec.solver() == Solver::Static;
-        let has_other_loads = config.part.loads.iter().any(Load::timed);
+        let has_other_loads = has_weight || config.part.loads.iter().any(Load::timed);
+        let has_bars = !model.boundary.bars.is_empty();
+        if has_weight && let Err(refusal @ Error::Input(_)) = model.preconditioner() {
+            // A body that nothing holds up would fall for ever under the explicit solver too.
+            return Err(refusal);
+        }
         let steps = |length: f64| Some(LoadSteps { length, refinement: 1.0 });
         let fallback_speed = |to_peak: f64| loading.speed.unwrap_or(round(to_peak / (FALLBACK_PERIODS * period)));
         let probe = Drive { speed: fallback_speed(3.0 * first_damage), load_steps: steps(0.5 * first_damage), ..drive };
         let trial = if is_static {
             run_trials(&model, &[probe])?.pop()
-        } else if has_other_loads || model.constants.law.cohesive {
+        } else if has_other_loads || has_bars || model.constants.law.cohesive {
             // The explicit solver can run what the static one cannot, so it goes on without this trial if need be.
             let sample = sample_on_try(&model, &(None, probe), 0);
             Ready::solve(&Cpu::best(), &model, &[sample]).ok().and_then(|mut histories| histories.pop())
@@ -120,6 +126,8 @@ impl LoadingRate {
         let (speed, travel) = match loading.speed {
             _ if is_static => (fallback_speed(to_peak), 1.5 * to_peak),
             Some(speed) => (speed, 3.0 * first_damage),
+            // With many cracks, no two speeds give peaks that agree as closely as the ladder of speeds asks.
+            None if has_bars && peak.is_some() => (fallback_speed(to_peak), 1.5 * to_peak),
             None => auto_speed(&model, drive, period, first_damage)?,
         };
         drive.load_steps = steps(round(to_peak / STEPS_TO_PEAK)).filter(|_| is_static);

@@ -65,7 +65,10 @@ impl Replay {
                 Ok(())
             })?;
             match ended {
-                Some((history, damage, near_peak)) if !Problem::retries(&history, retries) => {
+                Some((mut history, damage, near_peak)) if !Problem::retries(&history, retries) => {
+                    if model.fails_at_first_crack {
+                        history.end_at_first_crack();
+                    }
                     return Ok(Self { sample, history, damage, near_peak, retries });
                 }
                 _ => retries += 1,
@@ -98,7 +101,8 @@ fn follow(
 
         let last = simulation.history().records.last().copied().unwrap_or_default();
         let has_ended = simulation.history().status != Status::Running;
-        if seeks_peak && near_peak.as_ref().is_none_or(|(_, load)| size(last.load) > size(*load)) {
+        let is_past_failure = model.fails_at_first_crack && simulation.history().first_crack_load.is_some();
+        if seeks_peak && !is_past_failure && near_peak.as_ref().is_none_or(|(_, load)| size(last.load) > size(*load)) {
             near_peak = Some((simulation.snapshot()?, last.load));
         }
         if has_ended || until_frame == Some(0) {

@@ -107,7 +107,7 @@ impl Problem {
     }
 
     /// A finished history's quantities, or the rest of a sentence on why it has none.
-    pub fn quantities(&self, history: &History) -> Result<Vec<f64>, String> {
+    pub fn quantities(&self, model: &Model, history: &History) -> Result<Vec<f64>, String> {
         let peak = history.at_peak();
         let last = history.records.last().copied().unwrap_or_default();
         let drive = self.loading_rate.get().map(|loading_rate| loading_rate.drive);
@@ -134,7 +134,8 @@ impl Problem {
                 let is_driven = self.config.part.loads.iter().any(crate::config::Load::driven);
                 let load = if is_driven { peak.load } else { peak.load.abs() };
                 let gauges = &read.gauges[..self.config.part.gauges.len()];
-                Ok([&[load, peak.displacement, last.work], gauges].concat())
+                let factor = model.boundary.reference_load().map(|reference| load / reference);
+                Ok([&[load, peak.displacement, last.work], gauges, factor.as_slice()].concat())
             }
         }
     }
@@ -167,7 +168,10 @@ impl Batch for Round<'_> {
         Problem::sample(self.model, &input, self.retries)
     }
 
-    fn finish(&self, index: usize, history: History) -> Result<()> {
+    fn finish(&self, index: usize, mut history: History) -> Result<()> {
+        if self.model.fails_at_first_crack {
+            history.end_at_first_crack();
+        }
         let (job, wasted) = self.jobs[index];
         let bond_updates = wasted + history.sweeps() as f64 * self.model.body.bonds as f64;
         if Problem::retries(&history, self.retries) {
@@ -179,7 +183,7 @@ impl Batch for Round<'_> {
         let kept =
             history.records.iter().enumerate().filter(|&(at, _)| at % stride == 0 || at == history.peak || at == last);
         let is_dynamic = self.problem.config.spec.loading.duration.is_some();
-        let outcome = self.problem.quantities(&history).map(|quantities| Outcome {
+        let outcome = self.problem.quantities(self.model, &history).map(|quantities| Outcome {
             quantities,
             curve: kept.map(|(_, record)| [record.displacement as f32, record.load as f32]).collect(),
             bond_updates,

@@ -25,7 +25,7 @@ use crate::problem::Problem;
 
 /// Refuses a config whose peak load is an input, and no result.
 fn require_driven_load(config: &Config) -> Result<()> {
-    let imposed = |load: &Load| !(load.driven() || load.timed()) || matches!(load, Load::Traction { .. });
+    let imposed = |load: &Load| !(load.driven() || load.timed()) || load.is_force() && load.timed();
     if config.part.loads.iter().all(imposed) {
         let message = "estimator.quantity: under tractions alone, the peak load is the one applied. Drive a load or, \
                        in a run, choose work or a gauge";

@@ -3,6 +3,7 @@
 //! Bonds near the edge are computed by both threads, in the same order, so no digit depends on where the edge lies.
 
 use super::damage::{Branch, SMALL, Tracker};
+use super::kernel::Step;
 use super::layout::Layout;
 use super::simd::Plane;
 use super::slots::NO_PARTICLE;
@@ -27,6 +28,8 @@ pub struct Slab<'a, S: Simd> {
     pub moduli: Plane<S>,
     pub inverse_masses: Plane<S>,
     pub thresholds: Plane<S>,
+    /// Under gravity: 1 for each of the body's particles, and 0 for a ghost.
+    has_weight: Option<Plane<S>>,
     pub ring: Vec<S::f32s>,
     pub ring_mask: usize,
     /// For each row, the reactions that one column leaves for the next.
@@ -90,6 +93,8 @@ impl<'a, S: Simd> Slab<'a, S> {
             moduli: plane(0.0, &|particle| (sample.properties[particle].modulus / units.modulus) as f32),
             inverse_masses: plane(0.0, &|particle| (units.mass / model.mass(particle)) as f32),
             thresholds: plane(SMALL, &|particle| thresholds.get(particle).map_or(SMALL, |own| own.min(SMALL))),
+            has_weight: (model.gravity > 0.0)
+                .then(|| plane(0.0, &|particle| f32::from(particle < model.body.particles()))),
             ring: vec![S::f32s::splat(simd, 0.0); ring * layout.classes * layout.slots.dimension],
             ring_mask: ring - 1,
             carries: vec![
@@ -129,6 +134,39 @@ impl<'a, S: Simd> Slab<'a, S> {
                 self.velocities[plane].set(slot, (controller.velocities[probe][axis] * per_speed) as f32);
             }
         }
+    }
+
+    fn vertical_plane(&self) -> usize {
+        self.layout.slots.axes.iter().position(|&axis| axis == 1).expect("every layout has a y")
+    }
+
+    /// Adds what gravity does in a step to what the bonds have done.
+    #[inline]
+    pub fn add_weight(&mut self, step: Step, controller: &LoadController) {
+        let Some(has_weight) = &self.has_weight else { return };
+        let (units, vertical) = (self.model.units(), self.vertical_plane());
+        let gain = -step.kick * (controller.gravity() * units.time * units.time / units.length) as f32;
+        let blocks = self.velocities[vertical].0.iter_mut().zip(&mut self.displacements[vertical].0).zip(&has_weight.0);
+        self.layout.simd.vectorize(
+            #[inline(always)]
+            || {
+                for ((velocity, displacement), &has_weight) in blocks {
+                    *velocity += has_weight * gain;
+                    *displacement += has_weight * (gain * step.drift);
+                }
+            },
+        );
+    }
+
+    /// Under gravity, the sum of each particle's mass times its displacement along -y.
+    pub fn sag(&self) -> f64 {
+        let Some(has_weight) = &self.has_weight else { return 0.0 };
+        let (units, displacements) = (self.model.units(), &self.displacements[self.vertical_plane()].0);
+        let of_block =
+            |block: usize| has_weight.0[block] * displacements[block] / self.inverse_masses.0[block].max(1e-9);
+        -units.mass
+            * units.length
+            * self.owned.clone().map(|block| f64::from(of_block(block).reduce_sum())).sum::<f64>()
     }
 
     /// Renews the cohesive law's onsets, and its bonds' ranges. The slab must hold the whole body.

@@ -59,9 +59,10 @@ impl<S: Simd> Exchange<S> {
     }
 }
 
-/// How many of `threads` one sample can use well. The cohesive law's onsets need the whole body in one slab.
+/// How many of `threads` one sample can use well. The cohesive law's onsets and the weight's work need the whole
+/// body in one slab.
 pub fn useful_threads<S: Simd>(layout: &Layout<S>, model: &Model, threads: usize) -> usize {
-    let threads = if model.constants.law.cohesive { 1 } else { threads };
+    let threads = if model.constants.law.cohesive || model.gravity > 0.0 { 1 } else { threads };
     threads.min(layout.blocks() / (4 * layout.halo()).max(2000 / S::f32s::LEN)).max(1)
 }
 
@@ -119,7 +120,9 @@ impl<S: Simd> Member<'_, S> {
     fn run_to(&mut self, until: u64, step_controller: impl Fn(&mut Self) -> bool) {
         let mut go_on = true;
         while go_on && self.controller.history.status == Status::Running && self.controller.history.steps < until {
-            self.slab.sweep(self.steps[usize::from(self.controller.history.steps > 0)]);
+            let step = self.steps[usize::from(self.controller.history.steps > 0)];
+            self.slab.sweep(step);
+            self.slab.add_weight(step, &self.controller);
             go_on = step_controller(self);
             self.slab.place_probes(&self.controller);
             if let Some((kernel, onsets, interval)) = &mut self.cohesive
@@ -137,7 +140,12 @@ impl<S: Simd> Member<'_, S> {
             return Condition::default();
         }
         self.cracked = self.cracked || self.cohesive.is_none() && self.slab.tracker.any_softened();
-        Condition { kinetic_energy: self.slab.kinetic_energy(), cracked: self.cracked, crushed: self.crushed }
+        Condition {
+            kinetic_energy: self.slab.kinetic_energy(),
+            cracked: self.cracked,
+            crushed: self.crushed,
+            sag: self.slab.sag(),
+        }
     }
 
     fn alone(&mut self) -> bool {

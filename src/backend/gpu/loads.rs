@@ -74,7 +74,7 @@ fn pack_actuator(model: &Model, actuator: &Actuator, terms: &mut Vec<Term>) -> l
     let (action, stiffness, reach) = match actuator.action {
         Action::Bearing { stiffness } => (0, stiffness, 0.0),
         Action::Roller { stiffness, reach, .. } => (1, stiffness, reach),
-        Action::Force => (2, 0.0, 0.0),
+        Action::Force | Action::Factor { .. } => (2, 0.0, 0.0),
         Action::Constraint => (3, 0.0, 0.0),
     };
     let first_member = terms.len() as u32;

@@ -115,6 +115,7 @@ impl<'a> Recorder<'a> {
             kinetic_energy: f64::from(kinetic_energy) * units.force * units.length,
             cracked: cracked != 0.0,
             crushed: crushed != 0.0,
+            sag: 0.0,
         };
         self.record(record, reactions, condition);
     }

@@ -66,6 +66,11 @@ impl Solid {
         Ok(inside)
     }
 
+    /// The same for points that may lie on a seam between two of its parts. They are tested a tiny share of `size` off.
+    pub fn holds_nearly(&self, points: &[Point], size: f64) -> Result<Vec<bool>> {
+        self.holds(&points.iter().map(|at| at + NUDGE * (0.01 * size)).collect::<Vec<_>>())
+    }
+
     fn test(&self, probes: Probes) -> Result<Vec<bool>> {
         let mut inside = vec![false; probes.count()];
         let mut mark = |bounds: (Point, Point), holds: &dyn Fn(Point) -> bool| {

@@ -41,6 +41,7 @@ quantities! {
     Force: FORCE, 1e-6..=1e12, "1650 N";
     Velocity: SPEED, -1e4..=1e4, "16 m/s";
     SpeedOrAuto: SPEED, 1e-7..=1e3, "10 mm/s", "auto";
+    Gravity: ACCELERATION, 0.0..=1e5, "9.81 m/s2";
     Time: TIME, 1e-12..=1e3, "1 ms";
     Instant: TIME, 0.0..=1e3, "20 us";
     Rate: RATE, 0.0..=1e9, "200 1/s";

@@ -2,7 +2,7 @@
 
 use super::specimen::Shape;
 use crate::config::reading::quantities::{
-    ContactStiffness, Instant, Length, Position, Rate, Share, SpeedOrAuto, Time, Traction, Velocity,
+    ContactStiffness, Density, Gravity, Instant, Length, Position, Rate, Share, SpeedOrAuto, Time, Traction, Velocity,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -15,7 +15,7 @@ pub const STOP_LOAD: f64 = 0.9;
 pub struct Loading {
     /// How a slow test is solved. Default: `static` under the cohesive law, and otherwise `explicit`.
     pub solver: Option<Solver>,
-    /// The speed of the driven loads. Default: `auto`, which trials on level 0 choose.
+    /// The speed of the driven loads, or of the faces that driven forces act on. Default: `auto`, which trials on level 0 choose.
     #[schemars(with = "Option<SpeedOrAuto>")]
     pub speed: Option<f64>,
     /// The time over which that speed is reached. Default: 1.5 natural periods, or a tenth of `duration`.
@@ -43,6 +43,9 @@ pub struct Loading {
     /// than 5.75 E over the depth, that value takes its place.
     #[schemars(with = "ContactStiffness")]
     pub contact_stiffness: f64,
+    /// Gives the body its own weight, along -y. It is applied before a slow test, and at once in a dynamic run.
+    #[schemars(with = "Gravity")]
+    pub gravity: f64,
     /// Supports and loads. They replace a preset's own.
     #[schemars(length(max = crate::limits::LOADS))]
     pub loads: Vec<Load>,
@@ -70,7 +73,7 @@ impl crate::config::Spec {
 impl crate::config::Config {
     /// Whether a load is applied before a slow test, as prestress is. Under the static solver every timed load is.
     pub fn is_preload(&self, load: &Load) -> bool {
-        let is_constant = matches!(load, Load::Traction { history: None, .. });
+        let is_constant = load.is_force() && load.timed() && load.history().is_none();
         is_constant && self.spec.loading.duration.is_none() || load.timed() && self.spec.solver() == Solver::Static
     }
 }
@@ -88,6 +91,7 @@ impl Default for Loading {
             duration: None,
             damping: 0.0,
             contact_stiffness: 2e12,
+            gravity: 0.0,
             loads: Vec::new(),
         }
     }
@@ -170,10 +174,33 @@ pub enum Load {
         /// The way it pulls.
         #[schemars(length(min = 2, max = 3))]
         direction: Vec<f64>,
-        /// The traction where the history's factor is 1.
+        /// The traction where the history's factor, or the load factor, is 1.
         #[schemars(with = "Traction")]
         value: f64,
+        /// It grows from nothing until the body fails. All driven tractions and pressures share one load factor.
+        #[serde(default)]
+        driven: bool,
         /// Pairs of a time and a factor on `value`. Default: 1 from the start, or applied gently before a slow test.
+        #[schemars(with = "Option<Vec<(Instant, f64)>>", length(min = 1, max = 1000))]
+        history: Option<Vec<(f64, f64)>>,
+    },
+    /// A force per area along the inward normal: an even one, or that of a fluid at rest.
+    Pressure {
+        /// A flat box or a group of a mesh's boundary; or a solid, which takes all the surface that it holds or touches.
+        region: Shape,
+        /// The pressure where the history's factor, or the load factor, is 1. A negative one pulls.
+        #[schemars(with = "Option<Traction>")]
+        value: Option<f64>,
+        /// In place of `value`: the density of a fluid, under `loading.gravity` or else under standard gravity.
+        #[schemars(with = "Option<Density>")]
+        fluid_density: Option<f64>,
+        /// The y of that fluid's free surface.
+        #[schemars(with = "Option<Position>")]
+        surface: Option<f64>,
+        /// It grows from nothing until the body fails. All driven tractions and pressures share one load factor.
+        #[serde(default)]
+        driven: bool,
+        /// Pairs of a time and a factor on the pressure. Default: as for a traction.
         #[schemars(with = "Option<Vec<(Instant, f64)>>", length(min = 1, max = 1000))]
         history: Option<Vec<(f64, f64)>>,
     },
@@ -190,14 +217,28 @@ pub enum Axis {
 impl Load {
     pub fn driven(&self) -> bool {
         match self {
-            Self::Bearing { driven, .. } | Self::Roller { driven, .. } | Self::Displacement { driven, .. } => *driven,
-            _ => false,
+            Self::Bearing { driven, .. }
+            | Self::Roller { driven, .. }
+            | Self::Displacement { driven, .. }
+            | Self::Traction { driven, .. }
+            | Self::Pressure { driven, .. } => *driven,
+            Self::Fixed { .. } | Self::Velocity { .. } => false,
         }
+    }
+
+    /// Whether it gives the force on a face, and leaves the face's motion free.
+    pub fn is_force(&self) -> bool {
+        matches!(self, Self::Traction { .. } | Self::Pressure { .. })
+    }
+
+    pub fn is_driven_force(&self) -> bool {
+        self.is_force() && self.driven()
     }
 
     /// Whether it follows a value of its own over time.
     pub fn timed(&self) -> bool {
-        matches!(self, Self::Displacement { value: Some(_), .. } | Self::Velocity { .. } | Self::Traction { .. })
+        matches!(self, Self::Displacement { value: Some(_), .. } | Self::Velocity { .. })
+            || self.is_force() && !self.driven()
     }
 
     pub fn is_velocity(&self) -> bool {
@@ -210,13 +251,14 @@ impl Load {
             Self::Fixed { region, .. }
             | Self::Displacement { region, .. }
             | Self::Velocity { region, .. }
-            | Self::Traction { region, .. } => Some(region),
+            | Self::Traction { region, .. }
+            | Self::Pressure { region, .. } => Some(region),
         }
     }
 
     pub fn direction(&self) -> Option<&[f64]> {
         match self {
-            Self::Fixed { .. } => None,
+            Self::Fixed { .. } | Self::Pressure { .. } => None,
             Self::Bearing { direction, .. } | Self::Roller { direction, .. } => Some(direction),
             Self::Displacement { direction, .. }
             | Self::Velocity { direction, .. }
@@ -226,9 +268,10 @@ impl Load {
 
     pub fn history(&self) -> Option<&[(f64, f64)]> {
         match self {
-            Self::Displacement { history, .. } | Self::Velocity { history, .. } | Self::Traction { history, .. } => {
-                history.as_deref()
-            }
+            Self::Displacement { history, .. }
+            | Self::Velocity { history, .. }
+            | Self::Traction { history, .. }
+            | Self::Pressure { history, .. } => history.as_deref(),
             _ => None,
         }
     }

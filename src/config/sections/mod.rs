@@ -5,4 +5,5 @@ pub mod field;
 pub mod loading;
 pub mod measured;
 pub mod model;
+pub mod reinforcement;
 pub mod specimen;

@@ -31,6 +31,33 @@ pub enum Specimen {
         #[schemars(with = "Option<Length>")]
         grip_length: Option<f64>,
     },
+    /// A cylinder that is pressed along a diameter, as in EN 12390-6 and ASTM C496. It lies in the xy plane's first
+    /// quadrant, and touches both axes.
+    Splitting {
+        /// Its diameter.
+        #[schemars(with = "Length")]
+        diameter: f64,
+        /// The cylinder's length, along z.
+        #[schemars(with = "Length")]
+        thickness: f64,
+        /// Width of the two packing strips. Default: a tenth of the diameter.
+        #[schemars(with = "Option<Length>")]
+        bearing_width: Option<f64>,
+    },
+    /// A block that is split from a groove in its top. The load is the horizontal splitting force.
+    WedgeSplitting(WedgeBlock),
+    /// A notched plate in the proportions of ASTM E399, pulled open by two pins. The notch runs along x.
+    CompactTension {
+        /// W, from the pins' line to the back edge. The plate is 1.25 W along x and 1.2 W along y.
+        #[schemars(with = "Length")]
+        width: f64,
+        /// Along z.
+        #[schemars(with = "Length")]
+        thickness: f64,
+        /// a, from the pins' line to the notch's tip. Default: half of the width.
+        #[schemars(with = "Option<Length>")]
+        notch_depth: Option<f64>,
+    },
     /// Any shape, with the loads given in `loading.loads`.
     Custom {
         /// The solid.
@@ -70,6 +97,29 @@ pub struct Beam {
     /// Width of every bearing. Default: a tenth of the depth.
     #[schemars(with = "Option<Length>")]
     pub bearing_width: Option<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct WedgeBlock {
+    /// Along x.
+    #[schemars(with = "Length")]
+    pub width: f64,
+    /// Along y.
+    #[schemars(with = "Length")]
+    pub depth: f64,
+    /// Along z.
+    #[schemars(with = "Length")]
+    pub thickness: f64,
+    /// From the top face to the notch's tip. Default: half of the depth.
+    #[schemars(with = "Option<Length>")]
+    pub notch_depth: Option<f64>,
+    /// The groove's width. Default: a fifth of the block's.
+    #[schemars(with = "Option<Length>")]
+    pub groove_width: Option<f64>,
+    /// The groove's depth. The force acts over all of its walls. Default: 0.15 of the block's.
+    #[schemars(with = "Option<Length>")]
+    pub groove_depth: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -29,7 +29,7 @@ struct Pair<V> {
 
 pub struct Minimiser<'a, B: Sweeper> {
     pub sweeper: B,
-    pub loads: StaticLoads<'a>,
+    pub loads: StaticLoads<'a, B>,
     pub displacements: B::Vector,
     pub residual: B::Vector,
     /// r.Mr, which estimates twice the energy that is still to be gained.
@@ -43,7 +43,7 @@ pub struct Minimiser<'a, B: Sweeper> {
 }
 
 impl<'a, B: Sweeper> Minimiser<'a, B> {
-    pub fn new(sweeper: B, loads: StaticLoads<'a>) -> Self {
+    pub fn new(sweeper: B, loads: StaticLoads<'a, B>) -> Self {
         Self {
             displacements: sweeper.zeros(),
             residual: sweeper.zeros(),

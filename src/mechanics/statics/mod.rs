@@ -6,6 +6,7 @@
 
 mod assembly;
 mod factor;
+mod free_motions;
 mod hats;
 mod loads;
 pub mod minimiser;

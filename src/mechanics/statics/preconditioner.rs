@@ -5,23 +5,19 @@
 
 use super::assembly::{self, BondStiffness, add_block};
 use super::factor::Factor;
+use super::free_motions::{self, FreeMotion, remove};
 use super::hats::Hats;
-use crate::error::{Error, Result, refuse};
+use crate::error::{Error, Result};
 use crate::grid::Point;
 use crate::mechanics::Model;
-use crate::mechanics::boundary::Action;
 use crate::mechanics::modes::{self, Spring};
 use faer::sparse::Triplet;
 use fearless_simd::{Level, Simd, dispatch};
-use nalgebra::{Matrix6, Vector6};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// The diagonal grows by this share, so that a body which is free to slide can be factored too.
 const DIAGONAL_SHIFT: f64 = 1e-11;
-
-/// A rigid motion that no support resists, as a coarse vector of unit length: its unknowns and their values.
-type FreeMotion = Vec<(usize, f64)>;
 
 pub struct Preconditioner {
     pub hats: Hats,
@@ -65,7 +61,7 @@ impl Preconditioner {
                 .map(|stiffness| stiffness.max(1e-2 * largest).sqrt().recip())
                 .collect(),
             factor,
-            free_motions: free_motions(model, &hats, &springs)?,
+            free_motions: free_motions::find(model, &hats, &springs)?,
             hats,
         })
     }
@@ -88,11 +84,6 @@ impl Preconditioner {
     fn remove_free_motions(&self, coarse: &mut [f64]) {
         self.free_motions.iter().for_each(|motion| remove(motion, coarse));
     }
-}
-
-fn remove(motion: &FreeMotion, coarse: &mut [f64]) {
-    let amount: f64 = motion.iter().map(|&(unknown, value)| coarse[unknown] * value).sum();
-    motion.iter().for_each(|&(unknown, value)| coarse[unknown] -= amount * value);
 }
 
 /// The unknowns of one cross-section of the body after those of another, along its longest axis.
@@ -119,13 +110,13 @@ fn hat_side(model: &Model) -> usize {
     if cost(4) <= 0.4 { 4 } else { [8, 16, 32, 64].into_iter().find(|&side| cost(side) <= 2.0).unwrap_or(128) }
 }
 
-/// Springs to the ground that stand for the contacts, the constraints and the ghosts. They need only be of the right
+/// Springs that stand for the bars, the contacts, the constraints and the ghosts. They need only be of the right
 /// size.
 fn supports(model: &Model, bonds: &BondStiffness, diagonal: &[f64]) -> Vec<Spring> {
     let boundary = &model.boundary;
     let on_one =
-        |particle, direction, stiffness| Spring { stiffness, direction, members: vec![(particle, 1.0)], driven: false };
-    let mut springs = Vec::new();
+        |particle, direction, stiffness| Spring { stiffness, terms: vec![(particle, direction)], driven: false };
+    let mut springs: Vec<Spring> = modes::bar_springs(model, true).collect();
     for actuator in &boundary.actuators {
         if actuator.constrains() {
             let held = actuator.members.iter().map(|member| boundary.probes[member.0]);
@@ -150,68 +141,11 @@ fn supports(model: &Model, bonds: &BondStiffness, diagonal: &[f64]) -> Vec<Sprin
 }
 
 fn add_spring(hats: &Hats, spring: &Spring, entries: &mut Vec<Triplet<usize, usize, f64>>) {
-    let mut weights: BTreeMap<usize, f64> = BTreeMap::new();
-    for &(particle, weight) in &spring.members {
-        hats.around(particle).for_each(|(node, value)| *weights.entry(node).or_default() += weight * value);
+    let mut terms: BTreeMap<usize, Point> = BTreeMap::new();
+    for &(particle, along) in &spring.terms {
+        hats.around(particle).for_each(|(node, value)| *terms.entry(node).or_default() += along * value);
     }
-    let block = spring.direction * spring.direction.transpose() * spring.stiffness;
-    for ((&a, first), (&b, second)) in weights.iter().flat_map(|a| weights.iter().map(move |b| (a, b))) {
-        add_block(hats, [a, b], &(block * (first * second)), entries);
+    for ((&a, first), (&b, second)) in terms.iter().flat_map(|a| terms.iter().map(move |b| (a, b))) {
+        add_block(hats, [a, b], &(first * second.transpose() * spring.stiffness), entries);
     }
-}
-
-/// The rigid motions of each piece of the body that its supports leave free. A constant load must do no work on them.
-fn free_motions(model: &Model, hats: &Hats, springs: &[Spring]) -> Result<Vec<FreeMotion>> {
-    let grid = &model.body.grid;
-    let size = Point::from_fn(|axis, _| grid.extent(axis));
-    let middle = if grid.dimension == 2 { (grid.origin + 0.5 * size).xy().push(0.0) } else { grid.origin + 0.5 * size };
-    // The work of a unit force on each of the three translations and the three rotations.
-    let wrench = |at: Point, along: Point| {
-        let moment = (at - middle).cross(&along) / size.norm();
-        Vector6::new(along.x, along.y, along.z, moment.x, moment.y, moment.z)
-    };
-    let piece_of = |particle: usize| hats.around(particle).next().map_or(0, |(node, _)| hats.nodes[node].1);
-    let pieces = hats.nodes.iter().map(|node| node.1 + 1).max().unwrap_or(0);
-    // In 2D, the motions out of the plane count as held.
-    let out_of_plane = Vector6::new(0.0, 0.0, 1.0, 1.0, 1.0, 0.0) * f64::from(grid.dimension == 2);
-    let mut held = vec![Matrix6::from_diagonal(&out_of_plane); pieces];
-    for spring in springs.iter().filter(|spring| spring.stiffness > 0.0) {
-        let on = |&(particle, weight): &(usize, f64)| wrench(model.body.position(particle), spring.direction) * weight;
-        let total: Vector6<f64> = spring.members.iter().map(on).sum();
-        held[piece_of(spring.members[0].0)] += total * total.transpose();
-    }
-    let mut pushed = vec![Vector6::zeros(); pieces];
-    let mut largest_force: f64 = 0.0;
-    for actuator in model.boundary.actuators.iter().filter(|actuator| matches!(actuator.action, Action::Force)) {
-        let force = actuator.last_value();
-        largest_force = largest_force.max(force.abs());
-        for (particle, weight) in actuator.members.iter().map(|&(probe, weight)| (model.boundary.probes[probe], weight))
-        {
-            pushed[piece_of(particle)] += wrench(model.body.position(particle), actuator.direction) * (weight * force);
-        }
-    }
-    let mut motions: Vec<FreeMotion> = Vec::new();
-    for (piece, held) in held.into_iter().enumerate() {
-        let (eigen, first) = (held.symmetric_eigen(), motions.len());
-        for mode in (0..6).filter(|&mode| eigen.eigenvalues[mode] < 1e-11 * eigen.eigenvalues.max().max(1.0)) {
-            let mode = eigen.eigenvectors.column(mode);
-            if pushed[piece].dot(&mode).abs() > 1e-6 * largest_force {
-                refuse!(
-                    "loading.loads: the body is free to move under its constant loads. Add a support that resists them"
-                );
-            }
-            let mut motion = vec![0.0; hats.unknowns()];
-            for (node, &(at, _)) in hats.nodes.iter().enumerate().filter(|node| node.1.1 == piece) {
-                (0..grid.dimension).for_each(|axis| {
-                    motion[node * grid.dimension + axis] = wrench(at, Point::ith(axis, 1.0)).dot(&mode)
-                });
-            }
-            motions[first..].iter().for_each(|earlier| remove(earlier, &mut motion));
-            let length = motion.iter().map(|value| value * value).sum::<f64>().sqrt();
-            motions.push(
-                motion.into_iter().map(|value| value / length).enumerate().filter(|entry| entry.1 != 0.0).collect(),
-            );
-        }
-    }
-    Ok(motions)
 }

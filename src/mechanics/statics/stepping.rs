@@ -38,6 +38,12 @@ pub const MOST_ITERATIONS: u32 = 20_000;
 /// The rounding error of a displacement in f32, as a share of it.
 pub const ROUNDING: f64 = 3e-8;
 
+/// A step aims to take a bar no further than this share of its yield strength, and is redone if it goes past the second
+/// share, unless it is already shorter than the third share of the usual one.
+pub const YIELD_AIM: f64 = 1.001;
+pub const YIELD_OVERSHOOT: f64 = 1.005;
+pub const SHORTEST_YIELD_STEP: f64 = 0.01;
+
 /// How the search for one equilibrium ended.
 enum Search {
     Converged {
@@ -60,6 +66,8 @@ pub struct StaticSimulation<'a, B: Sweeper> {
     settled: B::Vector,
     tangent: B::Vector,
     stiffness: f64,
+    /// The same for the bars' largest utilisation.
+    steel_rate: f64,
     /// The readings at the last equilibrium, and each actuator's force and displacement there.
     last: Record,
     actuators: Vec<[f64; 2]>,
@@ -74,14 +82,15 @@ pub struct StaticSimulation<'a, B: Sweeper> {
     history: History,
 }
 
-/// Whether the field changes every particle's material by much the same factor.
+/// Whether the field changes every particle's material by much the same factor, and nothing else sets cracks apart. Bars
+/// do, as each crack relieves the concrete beside it.
 pub fn is_even(model: &Model, sample: &Sample) -> bool {
     let breakable =
         sample.properties.iter().enumerate().take(model.body.particles()).filter(|own| !own.1.is_unbreakable());
     let law = &model.constants.law;
     let ratios = breakable.map(|(particle, own)| law.onset(own) / law.onset(&model.material(particle).mean));
     let (least, most) = ratios.fold((f64::INFINITY, 0.0), |(least, most), ratio| (ratio.min(least), ratio.max(most)));
-    most < EVEN_RANGE * least
+    most < EVEN_RANGE * least && model.boundary.bars.is_empty()
 }
 
 impl<'a, B: Sweeper> StaticSimulation<'a, B> {
@@ -90,6 +99,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         let drive = sample.schedule.drive;
         let settings = drive.load_steps.expect("a static sample has load steps");
         let flexibility = preconditioner.flexibilities.iter().copied().find(|&own| own > 0.0).unwrap_or(1.0);
+        let loads = StaticLoads::new(model, preconditioner, &sweeper);
         Ok(Self {
             model,
             preconditioner,
@@ -98,9 +108,10 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             settled: sweeper.zeros(),
             tangent: sweeper.zeros(),
             stiffness: 0.0,
-            minimiser: Minimiser::new(sweeper, StaticLoads::new(model, preconditioner)),
+            steel_rate: 0.0,
+            actuators: loads.forces_and_displacements(),
+            minimiser: Minimiser::new(sweeper, loads),
             last: Record::default(),
-            actuators: vec![[0.0; 2]; model.boundary.actuators.len()],
             step: settings.length / settings.refinement.sqrt(),
             energy: 0.0,
             lattice_stiffness: 2.0 / flexibility,
@@ -204,7 +215,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         self.last = Record { load, work, ..loads.record() };
         self.actuators = actuators;
         self.energy = self.energy.max(self.present_energy());
-        self.cracked = self.minimiser.sweeper.commit(&self.minimiser.displacements);
+        self.cracked |= self.minimiser.sweeper.commit(&self.minimiser.displacements) || self.last.steel.is_pulling_out;
         self.settled.clone_from(&self.minimiser.displacements);
     }
 
@@ -218,15 +229,18 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             loads.impose(sweeper, displacements);
             sweeper.survey(displacements, true);
             match self.search(true, f64::NEG_INFINITY)? {
-                Search::Converged { load, crushed: false } => self.commit(load),
+                Search::Converged { load, crushed: false } if self.minimiser.loads.steel_utilisation() < 1.0 => {
+                    self.commit(load)
+                }
                 Search::Diverged if self.settings.refinement == 1.0 => return Ok(Status::Unstable),
-                // The body is crushed, or has no equilibrium even on a second try. It ends with no driven load at all.
+                // The body is crushed, a bar yields, or it has no equilibrium even on a second try. It ends with no driven load at all.
                 _ => {
                     self.history.records.push(Record::default());
                     return Ok(Status::Finished);
                 }
             }
         }
+        self.minimiser.loads.start_test();
         self.predict(self.step);
         let Search::Converged { .. } = self.search(false, f64::NEG_INFINITY)? else { return Ok(Status::Unstable) };
         self.take_secant(self.step, None);
@@ -238,6 +252,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         let terms = [(1.0 / step, &self.minimiser.displacements), (-1.0 / step, &self.settled)];
         self.minimiser.sweeper.combine(&mut self.tangent, &terms);
         self.stiffness = (load.unwrap_or_else(|| self.corrected_load()) - self.last.load) / step;
+        self.steel_rate = (self.minimiser.loads.steel_utilisation() - self.last.steel.utilisation) / step;
     }
 
     /// The load within the coming step at which the first crack forms. Up to there the prediction is exact.
@@ -270,6 +285,10 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             let to_stop = (0.995 * stop_load * peak - self.last.load) / self.stiffness;
             self.step = self.step.min((1.1 * to_stop).max(0.1 * longest));
         }
+        if self.steel_rate > 0.0 {
+            let to_yield = (YIELD_AIM - self.last.steel.utilisation) / self.steel_rate;
+            self.step = self.step.min(to_yield.max(SHORTEST_YIELD_STEP * longest));
+        }
         loop {
             let step = self.step.min(latest - self.last.displacement);
             let predicted = self.last.load + self.stiffness * step;
@@ -290,8 +309,14 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
                 self.disturb();
             }
             let search = self.search(true, lowest)?;
+            let is_far_past_yield =
+                self.minimiser.loads.steel_utilisation() > YIELD_OVERSHOOT && step > SHORTEST_YIELD_STEP * longest;
             let (load, crushed) = match search {
-                Search::Converged { load, crushed } if load >= lowest && !(crushed && may_hold_peak) => (load, crushed),
+                Search::Converged { load, crushed }
+                    if load >= lowest && !(crushed && may_hold_peak) && !is_far_past_yield =>
+                {
+                    (load, crushed)
+                }
                 Search::Converged { .. } | Search::Fell => {
                     self.step = step / SHORTENING;
                     continue;
@@ -305,6 +330,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
                 let travel = self.last.displacement + step;
                 self.minimiser.sweeper.combine(&mut self.tangent, &[(1.0 / travel, &self.minimiser.displacements)]);
                 self.stiffness = load / travel;
+                self.steel_rate = self.minimiser.loads.steel_utilisation() / travel;
             }
             self.commit(load);
             self.history.crushed = crushed;
@@ -326,14 +352,14 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         }
         let history = &mut self.history;
         history.steps += 1;
-        history.records.push(self.last);
+        history.records.push(self.minimiser.loads.reported(self.last));
         if history.steps == 1 || self.last.load > history.at_peak().load {
             history.peak = history.records.len() - 1;
             history.reactions.clone_from(&self.minimiser.loads.reactions);
         }
         let may_end = self.cracked && self.last.displacement >= earliest;
         let status = match self.last.displacement {
-            _ if history.crushed || may_end && history.has_fallen(stop_load) => Status::Finished,
+            _ if history.crushed || history.yielded() || may_end && history.has_fallen(stop_load) => Status::Finished,
             travel if travel >= latest * (1.0 - 1e-9) => Status::Unpeaked,
             _ => Status::Running,
         };

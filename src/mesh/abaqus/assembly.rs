@@ -40,7 +40,9 @@ pub fn assemble(deck: &Deck) -> Result<Mesh, String> {
     assembler.add_nodes();
     assembler.add_elements()?;
     assembler.add_sets();
-    assembler.add_warnings();
+    assembler.add_sections();
+    assembler.mesh.warnings_beside_trusses = assembler.warnings(|block| block.element_type.role != Role::Bar);
+    assembler.mesh.warnings = assembler.warnings(|_| true);
     Ok(assembler.mesh)
 }
 
@@ -110,6 +112,9 @@ impl Assembler<'_> {
             }
             let element =
                 self.element(id.0, record).map_err(|cause| format!("{}line {}: {cause}", block.file, record.line))?;
+            if block.element_type.role == Role::Bar && !marks_the_boundary(block) {
+                self.mesh.trusses.insert(self.mesh.elements.len(), None);
+            }
             self.element_indices.insert(id, self.mesh.elements.len());
             self.mesh.elements.push(element);
         }
@@ -193,15 +198,33 @@ impl Assembler<'_> {
         self.mesh.sets = sets;
     }
 
-    fn add_warnings(&mut self) {
+    fn add_sections(&mut self) {
+        for &scope in self.placed.iter() {
+            for (name, &area) in &self.deck.scopes[scope].section_areas {
+                for label in self.deck.set(scope, None, SetKind::Elements, name).unwrap_or_default() {
+                    let element = self.find(&self.element_indices, scope, &label);
+                    if let Some(truss) = element.and_then(|element| self.mesh.trusses.get_mut(&element)) {
+                        *truss = Some(area);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The deck's warnings. Of the blocks of elements that are no part of the body, they name those that `is_named`.
+    fn warnings(&mut self, is_named: impl Fn(&ElementBlock) -> bool) -> Vec<String> {
         let deck = self.deck;
+        let mut warnings = Vec::new();
         let mut counts: BTreeMap<(&str, Option<&str>), (usize, &ElementBlock)> = BTreeMap::new();
-        for (&block, count) in &self.left_out {
+        for (&block, count) in self.left_out.iter().filter(|(block, _)| is_named(&deck.blocks[**block])) {
             let block = &deck.blocks[block];
             counts.entry((&block.type_name, block.set.as_deref())).or_insert((0, block)).0 += count;
         }
         let mut counts: Vec<(usize, &ElementBlock)> = counts.into_values().collect();
         counts.sort_by_key(|(_, block)| block.element_type.role != Role::Bar);
+        let has_bars = counts.first().is_some_and(|(_, block)| block.element_type.role == Role::Bar);
+        let remedy =
+            if has_bars { ". To take trusses as bars, name their set as a `group` under `reinforcement`" } else { "" };
         let mut left_out: Vec<String> = counts.into_iter().map(|(count, block)| describe(count, block)).collect();
         left_out.extend(deck.left_out.iter().cloned());
 
@@ -213,7 +236,7 @@ impl Assembler<'_> {
             }
         } else if parts().count() > 1 {
             let warning = "it has several parts and no instance, so each part stands where its own coordinates put it";
-            self.mesh.warnings.push(format!("{warning}. Export the assembly too"));
+            warnings.push(format!("{warning}. Export the assembly too"));
         }
 
         if left_out.len() > MOST_NAMED {
@@ -221,18 +244,19 @@ impl Assembler<'_> {
             left_out.push(format!("and {more} more"));
         }
         if !left_out.is_empty() {
-            self.mesh.warnings.push(format!(
-                "left out of the model: {}. The result is that of the body alone, under the config's loads",
+            warnings.push(format!(
+                "left out of the model: {}. The result is that of the body alone, under the config's loads{remedy}",
                 left_out.join("; ")
             ));
         }
         if let Some(block) = deck.blocks.iter().find(|block| block.element_type.role == Role::Cohesive) {
-            self.mesh.warnings.push(format!(
+            warnings.push(format!(
                 "the law of its cohesive elements ({}) is left out, so they are taken as intact material. Give a \
                  weak joint under `regions`, or an open one under `notches`",
                 excerpt(&block.type_name.to_uppercase())
             ));
         }
+        warnings
     }
 }
 

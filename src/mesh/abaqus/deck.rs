@@ -66,12 +66,17 @@ pub struct Scope {
     pub unknown_members: BTreeMap<String, String>,
     /// The elements that `*Rigid Body` makes rigid, by the names of their sets.
     pub rigid_sets: Vec<String>,
+    /// The first number under each `*Solid Section`, by the name of its set. For trusses it is their area.
+    pub section_areas: BTreeMap<String, f64>,
 }
 
 impl Scope {
     /// The number of things that an instance of this part copies.
     pub fn size(&self) -> usize {
-        self.nodes.len() + self.elements.len() + self.sets.values().map(|set| set.len() + 1).sum::<usize>()
+        self.nodes.len()
+            + self.elements.len()
+            + self.section_areas.len()
+            + self.sets.values().map(|set| set.len() + 1).sum::<usize>()
     }
 }
 

@@ -26,6 +26,8 @@ enum Block {
     },
     /// The elements of the deck's last block.
     Elements,
+    /// The `*Solid Section` of the set with this name.
+    Section(String),
     Set {
         key: SetKey,
         instance: Option<usize>,
@@ -106,6 +108,7 @@ impl Parser {
             }
             "nset" => self.open_set(keyword, SetKind::Nodes)?,
             "elset" => self.open_set(keyword, SetKind::Elements)?,
+            "solidsection" => self.block = keyword.option("elset").map_or(Block::Ignored, Block::Section),
             "step" => self.within_step = true,
             "endstep" => self.within_step = false,
             "tie" => self.deck.tied = true,
@@ -202,6 +205,12 @@ impl Parser {
                 self.local_axes = coordinates::local_axes(&first, Some(&coordinates::reals(&fields)?))?;
             }
             Block::Nodes { set, system } => self.node(&fields, set, system)?,
+            Block::Section(set) => {
+                // A solid's section has no number, and a parameter's name may stand for one.
+                let area = fields.first().and_then(|field| crate::mesh::coordinate(field).ok());
+                self.scope().section_areas.extend(area.filter(|&area| area > 0.0).map(|area| (set, area)));
+                self.block = Block::Ignored;
+            }
             Block::Elements => self.element(&fields, number)?,
             Block::Set { key, instance, generate } => {
                 let words: Vec<&str> = fields.into_iter().filter(|field| !field.is_empty()).collect();

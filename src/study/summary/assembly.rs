@@ -201,7 +201,8 @@ fn solver_error(level_samples: &LevelSamples) -> Option<f64> {
 
 /// The multilevel estimate of each mode's share. Noise can make one negative, so they are clipped and scaled to 1.
 fn failure_modes(level_samples: &LevelSamples) -> BTreeMap<String, f64> {
-    let mut modes = BTreeSet::from([Some(FailureMode::Fracture), Some(FailureMode::Crushing)]);
+    let mut modes =
+        BTreeSet::from([Some(FailureMode::Fracture), Some(FailureMode::Crushing), Some(FailureMode::Yield)]);
     modes.extend(level_samples.cache.used().map(|outcome| outcome.failure_mode));
     let share = |mode: Option<FailureMode>| {
         let indicators = level_samples.samples(|outcome: &Outcome| f64::from(outcome.failure_mode == mode));
