@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs the long checks of the control variates, `perimc tail` and `perimc fit`, and prints what each finds.
+"""Runs the long checks of the static solver, the control variates, `perimc tail` and `perimc fit`.
 
 Their quick forms are among the tests. The exit status is 1 if any check misses its mark. Work is kept in the output
 folder, so the same command resumes.
@@ -22,6 +22,8 @@ ROOT = Path(__file__).resolve().parent.parent
 SMALL_BEAM = ROOT / "tests/cases/estimates/small_beam.json"
 QUICKSTART = ROOT / "configs/quickstart.json"
 LEVEL_0 = "--set estimator.min_level=0 --set estimator.max_level=0"
+# A run with these takes its warm-up samples, and no more.
+BRIEF = "--set estimator.sampling_tolerance=50% --set estimator.speed_check_samples=0"
 NOTCHES = {"notched": "20mm", "unnotched": "0"}
 
 
@@ -53,6 +55,36 @@ def plain_samples(perimc: Perimc, name: str, count: int) -> list[float]:
     flags = f"{LEVEL_0} --set specimen.notch_depth={NOTCHES[name]} --set estimator.control_variates=false"
     perimc("rates", [SMALL_BEAM], f"{flags} --samples {count} --seed 1000", f"plain_{name}")
     return sorted(perimc.loads(f"plain_{name}"))
+
+
+def static_against_explicit(perimc: Perimc) -> bool:
+    """Under each law, 200 static peaks should be 0.5 % from slow explicit ones in the mean, and 198 within 2 %."""
+    agreed = True
+    for law in ["exponential", "cohesive"]:
+        misses = []
+        for level, count in enumerate([60, 30, 10]):
+            of_level = []
+            for name in NOTCHES:
+                flags = f"--set model.law={law} --set field.generator=circulant --method mc --level {level}"
+                flags += f" --set estimator.warmup_samples={count} {BRIEF} --set estimator.control_variates=false"
+                peaks = []
+                for solver, speed in [("static", "null"), ("explicit", "2.5mm/s")]:
+                    out = f"{solver}_{law}_{name}_{level}"
+                    loading = f"--set loading.solver={solver} --set loading.speed={speed}"
+                    perimc("run", [ROOT / f"configs/paper_{name}.json"], f"{flags} {loading}", out)
+                    peaks.append(perimc.loads(out)[:count])
+                of_level += [100 * (static / explicit - 1) for static, explicit in zip(*peaks, strict=True)]
+            print(f"  {law}, level {level}: {describe_misses(of_level)}")
+            misses += of_level
+        print(f"  {law}: {describe_misses(misses)}")
+        agreed &= abs(statistics.fmean(misses)) <= 0.5 and sum(abs(miss) > 2 for miss in misses) <= 2
+    return agreed
+
+
+def describe_misses(percentages: list[float]) -> str:
+    within = sum(abs(miss) <= 2 for miss in percentages)
+    mean, worst = statistics.fmean(percentages), max(percentages, key=abs)
+    return f"mean {mean:+.2f} %; {within} of {len(percentages)} within 2 %; worst {worst:+.1f} %"
 
 
 def control_variates(perimc: Perimc) -> bool:
@@ -93,9 +125,14 @@ def tail_of_a_long_field(perimc: Perimc) -> bool:
     flags = f"--level 2 --frames 0 --set material.compressive_strength={strength}MPa"
     truth: float = perimc("simulate", [SMALL_BEAM], flags, "uniform")["peak_load"]
     flags = "--set field.covariance.length=100m --set estimator.max_level=2 --set estimator.warmup_samples=100"
-    load: dict[str, float] = perimc("tail", [SMALL_BEAM], f"{flags} --probability 1e-6", "long")["load"]
-    print(f"  one simulation {truth:.5g} N; tail {span(load)} N")
-    return load["low"] <= truth <= load["high"]
+    flags += " --probability 1e-6"
+    loads = [perimc("tail", [SMALL_BEAM], f"{flags} --seed {seed}", "long")["load"] for seed in range(1, 5)]
+    mean = statistics.fmean(load["value"] for load in loads)
+    # One interval in twenty misses by chance. Three standard errors of the seeds' mean are both narrower and safer.
+    error = math.hypot(*((load["high"] - load["low"]) / (2 * 1.96) for load in loads)) / len(loads)
+    print(f"  one simulation {truth:.5g} N; tail {', '.join(map(span, loads))} N")
+    print(f"  their mean is {mean:.5g} N, with a standard error of {error:.2g} N")
+    return abs(mean - truth) <= 3 * error
 
 
 def tail_cost(perimc: Perimc) -> bool:
@@ -121,8 +158,7 @@ def synthetic_fits(perimc: Perimc) -> bool:
         for name, notch in NOTCHES.items():
             out = f"tests_{trial}_{name}"
             flags = f"{material} --set specimen.notch_depth={notch} --method mc --level 2 --seed {100 + trial}"
-            brief = "--set estimator.warmup_samples=6 --set estimator.sampling_tolerance=50%"
-            perimc("run", [SMALL_BEAM], f"{flags} {brief} --set estimator.speed_check_samples=0", out)
+            perimc("run", [SMALL_BEAM], f"{flags} --set estimator.warmup_samples=6 {BRIEF}", out)
             tested = {"specimen": beam["specimen"] | {"notch_depth": notch}}
             configs.append(perimc.folder / f"{out}.json")
             configs[-1].write_text(json.dumps(beam | tested | {"measured": {"peak_loads": perimc.loads(out)}}))
@@ -149,6 +185,7 @@ def gregoire(perimc: Perimc) -> bool:
 
 
 CHECKS: list[Callable[[Perimc], bool]] = [
+    static_against_explicit,
     control_variates,
     tail_against_plain,
     tail_of_a_long_field,

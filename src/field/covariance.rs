@@ -152,6 +152,7 @@ impl Lags {
     }
 
     /// `sizes` are the lag's components without their signs. `opposed` says that those of x and y differ.
+    #[inline(always)]
     pub fn at(&self, sizes: [usize; 3], opposed: bool) -> f64 {
         self.quadrants[usize::from(opposed).min(self.quadrants.len() - 1)][ravel(sizes, self.counts)]
     }
@@ -182,7 +183,8 @@ impl LagTable {
         (0..grid.cells()).map(place).collect()
     }
 
+    #[inline(always)]
     pub fn between(&self, a: &[usize; 3], b: &[usize; 3]) -> f64 {
-        self.lags.at([0, 1, 2].map(|axis| a[axis].abs_diff(b[axis])), (a[0] < b[0]) != (a[1] < b[1]))
+        self.lags.at([a[0].abs_diff(b[0]), a[1].abs_diff(b[1]), a[2].abs_diff(b[2])], (a[0] < b[0]) != (a[1] < b[1]))
     }
 }

@@ -14,7 +14,7 @@ mod threads;
 use super::{Backend, Batch, Run};
 use crate::error::Result;
 use crate::mechanics::statics::StaticSimulation;
-use crate::mechanics::{Model, Sample, Simulation};
+use crate::mechanics::{History, Model, Sample, Simulation, Snapshot};
 use fearless_simd::{Level, Simd, dispatch};
 use layout::Layout;
 use statics::{CpuSweeper, StaticLayout};
@@ -61,8 +61,26 @@ fn workers(model: &Model, batch: &dyn Batch) -> usize {
     super::workers(bytes(model.system.particles() as f64, model.body.bonds as f64) + batch.scratch_bytes())
 }
 
+/// Advances a simulation on one of the pool's threads. Any other thread would hand each vector operation over to the
+/// pool, and sleep until it is done.
+struct OnPool<T>(T);
+
+impl<T: Simulation + Send> Simulation for OnPool<T> {
+    fn advance(&mut self, steps: u64) -> Result<()> {
+        rayon::scope(|_| self.0.advance(steps))
+    }
+
+    fn history(&self) -> &History {
+        self.0.history()
+    }
+
+    fn snapshot(&mut self) -> Result<Snapshot> {
+        self.0.snapshot()
+    }
+}
+
 fn run_statically<S: Simd>(layout: &StaticLayout<S>, model: &Model, sample: &Sample, run: Run) -> Result<()> {
-    run(&mut StaticSimulation::new(model, sample, CpuSweeper::new(layout, model, sample), NAME)?)
+    run(&mut OnPool(StaticSimulation::new(model, sample, CpuSweeper::new(layout, model, sample), NAME)?))
 }
 
 fn sweep_rate<S: Simd>(simd: S, model: &Model, samples: &[Sample]) -> Result<f64> {
@@ -71,9 +89,9 @@ fn sweep_rate<S: Simd>(simd: S, model: &Model, samples: &[Sample]) -> Result<f64
     for sample in samples {
         let mut sweeper = CpuSweeper::new(&layout, model, sample);
         sweeper.stopwatch = Some(&stopwatch);
-        sweeps += StaticSimulation::new(model, sample, sweeper, NAME)?.complete()?.sweeps();
+        sweeps += OnPool(StaticSimulation::new(model, sample, sweeper, NAME)?).complete()?.sweeps();
     }
-    Ok(sweeps as f64 * model.body.bonds as f64 / stopwatch.get().as_secs_f64())
+    Ok(sweeps as f64 * model.body.bonds as f64 / (1e-9 * stopwatch.into_inner() as f64))
 }
 
 fn solve_statically<S: Simd>(simd: S, model: &Model, batch: &dyn Batch) -> Result<()> {

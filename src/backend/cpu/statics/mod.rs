@@ -17,8 +17,8 @@ use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use softening::Softening;
 use springs::Springs;
-use std::cell::Cell;
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 use transfer::Transfer;
 use vectors::{RUN, add_dots, combine};
 
@@ -87,8 +87,8 @@ pub struct CpuSweeper<'a, S: Simd> {
     layout: &'a StaticLayout<'a, S>,
     softening: Softening<'a, S>,
     onsets: Onsets<'a>,
-    /// If there is one, it adds up the time in the sweeps.
-    pub stopwatch: Option<&'a Cell<Duration>>,
+    /// If there is one, it adds up the nanoseconds in the sweeps.
+    pub stopwatch: Option<&'a AtomicU64>,
 }
 
 impl<'a, S: Simd> CpuSweeper<'a, S> {
@@ -162,7 +162,7 @@ impl<S: Simd> Sweeper for CpuSweeper<'_, S> {
         });
         vectorized!(layout, softening, add_tracked(displacements, forces));
         if let Some((stopwatch, started)) = timed {
-            stopwatch.set(stopwatch.get() + started.elapsed());
+            stopwatch.fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
         }
     }
 
