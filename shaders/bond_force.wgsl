@@ -35,7 +35,6 @@ override TILE_CELLS: u32 = TILE_X * TILE_Y * TILE_Z;
 var<workgroup> ring: array<vec4f, RING_CELLS>;
 
 // This invocation's place.
-var<private> slot: u32;
 var<private> origin: vec3u;
 var<private> in_tile: vec3u;
 var<private> lane: u32;
@@ -56,7 +55,7 @@ fn stage_plane(plane: u32) {
     for (var round = 0u; round < (PLANE_CELLS + TILE_CELLS - 1u) / TILE_CELLS; round++) {
         let at = lane + round * TILE_CELLS;
         let coordinates = origin + vec3u(at % PLANE_X, at / PLANE_X, plane) - vec3u(HALO, HALO, HALO_Z);
-        let state = states[slot * model.cell_count + cell_at(min(coordinates, model.cell_counts - 1u))];
+        let state = states[first_cell + cell_at(min(coordinates, models[level].cell_counts - 1u))];
         if at < PLANE_CELLS {
             ring[plane % RING_PLANES * PLANE_CELLS + at] = vec4f(in_space(state.displacement), state.modulus);
         }
@@ -155,12 +154,13 @@ fn gather_default_stencil() {
 
 // Where a bond's history starts.
 fn history_at(place: u32, index: u32) -> u32 {
-    return ((slot * model.history_capacity + place - 1u) * STENCIL_COUNT + index) * HISTORY_WORDS;
+    let first_place = models[level].starts.history + slot_in_level * models[level].history_capacity;
+    return ((first_place + place - 1u) * STENCIL_COUNT + index) * HISTORY_WORDS;
 }
 
 // Gives a particle its place in `histories`. If there is none left, the host sees that in the count.
 fn start_history(particle: u32) -> u32 {
-    let place = min(atomicAdd(&counters[slot].softened, 1u) + 1u, model.history_capacity);
+    let place = min(atomicAdd(&counters[slot].softened, 1u) + 1u, models[level].history_capacity);
     particles[particle].place = place;
     particles[particle].threshold = ALWAYS;
     for (var index = 0u; index < STENCIL_COUNT; index++) {
@@ -203,7 +203,7 @@ fn force_with_damage(particle: u32, lasts: bool) -> Vector {
             continue;
         }
         let bond = stencil[index];
-        let far = particle + u32(bond.cell_step);
+        let far = particle + cell_step(bond);
         let other = states[far];
         let moduli = own.modulus + other.modulus;
         let eta = other.displacement - own.displacement;
@@ -246,16 +246,18 @@ fn bond_force(
     @builtin(local_invocation_id) local_id: vec3u,
     @builtin(local_invocation_index) local_index: u32,
 ) {
-    slot = group.z;
-    let task = schedules[group.z].task;
-    if task == IDLE || task >= SURVEY || group_in_sample(group) >= model.tile_count {
+    if !find_sample(group, TILE_GROUPS) {
         return;
     }
-    origin = tile_origin(group_in_sample(group));
+    let task = schedules[slot].task;
+    if task == IDLE || task >= SURVEY {
+        return;
+    }
+    origin = tile_origin(group_in_sample);
     in_tile = local_id;
     lane = local_index;
     // An invocation outside the grid helps to stage the planes, and writes nothing.
-    let particle = slot * model.cell_count + cell_at(min(origin + in_tile, model.cell_counts - 1u));
+    let particle = first_cell + cell_at(min(origin + in_tile, models[level].cell_counts - 1u));
     let threshold = particles[particle].threshold;
     own = states[particle];
     own_weights = first_weight(particles[particle].family);
@@ -268,7 +270,7 @@ fn bond_force(
     } else {
         gather_any_stencil();
     }
-    if any(origin + in_tile >= model.cell_counts) {
+    if any(origin + in_tile >= models[level].cell_counts) {
         return;
     }
     let is_large = !STATIC && max(largest_e, -least_e) > SMALL;

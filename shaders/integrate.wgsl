@@ -10,14 +10,12 @@
 @group(0) @binding(7) var<storage, read> forces: array<Vector>;
 @group(0) @binding(8) var<storage, read_write> states: array<State>;
 @group(0) @binding(9) var<storage, read_write> velocities: array<Vector>;
-// The latest records of all slots, which the host reads back, and then the tallies of each slot.
 @group(0) @binding(10) var<storage, read_write> sums: array<vec4f>;
 @group(0) @binding(11) var<storage, read_write> counters: array<Counters>;
 
 var<workgroup> partial_sums: array<vec4f, LANES>;
 
-// This workgroup's sample, and the step that it is taking.
-var<private> slot: u32;
+// The step that this workgroup's sample is taking.
 var<private> schedule: Schedule;
 var<private> kick: f32;
 
@@ -37,14 +35,10 @@ fn workgroup_sum(lane: u32, term: vec4f) -> vec4f {
     return sum;
 }
 
-fn tally_at(tally: u32) -> u32 {
-    return model.first_tally + slot * model.tally_count + tally;
-}
-
 // Each moving workgroup has two tallies for its kinetic energy, after those of the channels. They take turns, so that
 // the controller can read the last step's while this step's is written.
 fn energy_at(moving_group: u32, step: u32) -> u32 {
-    return tally_at(model.channel_starts[model.channel_count].x + 2u * moving_group + step % 2u);
+    return tally_at(models[level].channel_starts[models[level].channel_count].x + 2u * moving_group + step % 2u);
 }
 
 // Moves this lane's share of the particles, and gives their kinetic energy.
@@ -52,9 +46,9 @@ fn move_particles(moving_group: u32, lane: u32) -> f32 {
     var kinetic_energy = 0.0;
     for (var round = 0u; round < CELLS_PER_LANE; round++) {
         let cell = (moving_group * CELLS_PER_LANE + round) * LANES + lane;
-        let inverse_mass = inverse_masses[min(cell, model.cell_count - 1u)];
-        if cell < model.cell_count && inverse_mass > 0.0 {
-            let particle = slot * model.cell_count + cell;
+        let inverse_mass = inverse_masses[models[level].starts.mass + min(cell, models[level].cell_count - 1u)];
+        if cell < models[level].cell_count && inverse_mass > 0.0 {
+            let particle = first_cell + cell;
             let velocity = schedule.keep * velocities[particle] + kick * inverse_mass * forces[particle];
             velocities[particle] = velocity;
             states[particle].displacement += schedule.time_step * velocity;
@@ -66,14 +60,13 @@ fn move_particles(moving_group: u32, lane: u32) -> f32 {
 
 @compute @workgroup_size(LANES)
 fn integrate(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let role = group_in_sample(group);
-    if schedules[group.z].task == IDLE || role > model.moving_groups {
+    if !find_sample(group, PROBE_AND_CELL_GROUPS) || schedules[slot].task == IDLE {
         return;
     }
-    let step = schedules[group.z].first_step + tick.x;
-    let window_steps = schedules[group.z].window_steps;
-    slot = group.z;
     schedule = schedules[slot];
+    let role = group_in_sample;
+    let step = schedule.first_step + tick.x;
+    let window_steps = schedule.window_steps;
     kick = select(schedule.kick, schedule.first_kick, step == 0u);
 
     if role == 0u {

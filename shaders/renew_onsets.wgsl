@@ -33,14 +33,15 @@ fn fitted_strain(particle: u32, family: u32) -> Tensor {
     for (var index = 0u; is_in_stencil(index); index++) {
         let bond = stencil[index];
         // A missing bond reads the particle itself, and so has no stretch.
-        let far = particle + select(0u, u32(bond.cell_step), is_bonded(family, index));
+        let far = particle + select(0u, cell_step(bond), is_bonded(family, index));
         let e = squared_stretch(from_space(bond.xi), states[far].displacement - own, bond.inverse_square);
         moments += outer(from_space(bond.xi)) * (0.5 * e * bond.inverse_square);
     }
+    let first_fit = (models[level].starts.family + family) * DIMENSION * DIMENSION;
     var strain = Tensor();
     for (var column = 0u; column < DIMENSION; column++) {
         for (var row = 0u; row < DIMENSION; row++) {
-            strain += strain_fits[(family * DIMENSION + column) * DIMENSION + row] * moments[column][row];
+            strain += strain_fits[first_fit + column * DIMENSION + row] * moments[column][row];
         }
     }
     return strain;
@@ -51,14 +52,14 @@ fn alert_neighbours(particle: u32, family: u32) {
     atomicStore(&particles[particle].threshold, bitcast<u32>(f32(ALWAYS)));
     for (var index = 0u; is_in_stencil(index); index++) {
         if is_bonded(family, index) {
-            atomicStore(&particles[particle + u32(stencil[index].cell_step)].threshold, bitcast<u32>(f32(ALWAYS)));
+            atomicStore(&particles[particle + cell_step(stencil[index])].threshold, bitcast<u32>(f32(ALWAYS)));
         }
     }
 }
 
 // Sets a particle's onset from its present strain, and gives its utilisation. Unless `renew` holds, it gets a new one
 // only if it has come near cracking.
-fn update_onset(slot: u32, particle: u32, renew: bool) -> f32 {
+fn update_onset(particle: u32, renew: bool) -> f32 {
     let material = materials[particle];
     let before = onsets[particle].utilisation;
     if material.in_body == 0u || before == CRACKED {
@@ -73,12 +74,12 @@ fn update_onset(slot: u32, particle: u32, renew: bool) -> f32 {
     if material.confined == 0u && -principal.x * material.strength >= material.compressive_strength {
         atomicAdd(&counters[slot].crushed_particles, 1u);
     }
-    let has_come_near = before < model.law.near_cracking && utilisation >= model.law.near_cracking;
+    let has_come_near = before < models[level].law.near_cracking && utilisation >= models[level].law.near_cracking;
     if has_come_near {
         alert_neighbours(particle, family);
         atomicStore(&counters[slot].widened, 1u);
     }
-    if utilisation >= model.law.least_utilisation && (renew || has_come_near) {
+    if utilisation >= models[level].law.least_utilisation && (renew || has_come_near) {
         let normal = principal_direction(stress * (1.0 / utilisation));
         // Under the static solver a particle cracks only if the step is kept.
         let kept = select(min(utilisation, 1.0), CRACKED, !STATIC && utilisation >= 1.0);
@@ -91,14 +92,16 @@ fn update_onset(slot: u32, particle: u32, renew: bool) -> f32 {
 
 @compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
 fn renew_onsets(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) in_tile: vec3u) {
-    let slot = group.z;
-    let schedule = schedules[slot];
-    let is_due = schedule.task != IDLE && (schedule.first_step + tick.x + 1u) % schedule.onset_steps == 0u;
-    let coordinates = tile_origin(group_in_sample(group)) + in_tile;
-    if !is_due || group_in_sample(group) >= model.tile_count || any(coordinates >= model.cell_counts) {
+    if !find_sample(group, TILE_GROUPS) {
         return;
     }
-    if update_onset(slot, slot * model.cell_count + cell_at(coordinates), true) >= 1.0 {
+    let schedule = schedules[slot];
+    let is_due = schedule.task != IDLE && (schedule.first_step + tick.x + 1u) % schedule.onset_steps == 0u;
+    let coordinates = tile_origin(group_in_sample) + in_tile;
+    if !is_due || any(coordinates >= models[level].cell_counts) {
+        return;
+    }
+    if update_onset(first_cell + cell_at(coordinates), true) >= 1.0 {
         atomicStore(&counters[slot].cracked, 1u);
     }
 }

@@ -3,6 +3,7 @@
 //
 // Lengths are in spacings, times in stable steps, masses in particle masses and moduli in the mean modulus.
 // A slot holds one sample. A particle buffer has an entry for every cell of the grid, for one slot after another.
+// Several levels share each buffer and each dispatch. A level's slots, and its part of each table, follow the last's.
 
 override STENCIL_COUNT: u32;
 override COHESIVE: bool;
@@ -18,6 +19,15 @@ override LANES: u32;
 const CELLS_PER_LANE = 4u;
 
 const RECORD_COUNT = 16u;
+const LEVEL_CAPACITY = 8u;
+
+// The kinds of dispatch, by the workgroups that they have for one sample. `Groups` in kernels.rs is their twin.
+const ONE_GROUP = 0u;
+const TILE_GROUPS = 1u;
+const CELL_GROUPS = 2u;
+const PROBE_AND_CELL_GROUPS = 3u;
+const HAT_GROUPS = 4u;
+const ROW_GROUPS = 5u;
 
 // A slot's task. The explicit solver has only the first two.
 const IDLE = 0u;
@@ -124,13 +134,40 @@ struct Test {
     latest: f32,
 }
 
+// A level's workgroups in one kind of dispatch. A level that is not in use has none, and an end that is never reached.
+struct Span {
+    sample_groups: u32,
+    start: u32,
+    end: u32,
+    // The workgroups in one row of the dispatch, and the rows in one of its layers.
+    row_groups: u32,
+}
+
+// Where a level's part of each buffer starts, in that buffer's own entries.
+struct Starts {
+    slot: u32,
+    cell: u32,
+    history: u32,
+    // These two are in `sums`.
+    record: u32,
+    tally: u32,
+    family: u32,
+    mass: u32,
+    probe: u32,
+    term: u32,
+    entry: u32,
+    coarse_block: u32,
+    disturbance: u32,
+}
+
+// One level.
 struct Model {
+    spans: array<Span, 6>,
+    starts: Starts,
     cell_counts: vec3u,
     cell_count: u32,
     tile_counts: vec3u,
     tile_count: u32,
-    // The workgroups in one row of a dispatch. A sample that needs more takes several rows.
-    row_groups: u32,
     // How many particles of one sample `histories` has room for.
     history_capacity: u32,
     crushing_zone: u32,
@@ -142,12 +179,11 @@ struct Model {
     probe_count: u32,
     // A channel is one reading of a record: the force of an actuator, or the value of a gauge.
     channel_count: u32,
-    // In `sums`: where the first slot's tallies start, and how many each slot has.
-    first_tally: u32,
+    // The tallies that each slot has in `sums`.
     tally_count: u32,
     // The workgroups that the cells of one sample take in a kernel that has no tile.
     moving_groups: u32,
-    law: Law,
+    @align(16) law: Law,
     statics: Statics,
     actuators: array<Actuator, 64>,
     // In `x`, the first tally of each channel, and then the end of the last.
@@ -158,8 +194,6 @@ struct Model {
 struct Bond {
     xi: vec3f,
     inverse_square: f32,
-    // From a particle's cell to that of the bond's far end.
-    cell_step: i32,
 }
 
 // The task of the sample in one slot and, under the explicit solver, its time steps and its drive.
@@ -255,27 +289,69 @@ struct Term {
     tally: u32,
 }
 
-@group(0) @binding(0) var<uniform> model: Model;
+@group(0) @binding(0) var<uniform> models: array<Model, LEVEL_CAPACITY>;
 @group(0) @binding(1) var<uniform> stencil: array<Bond, 1280>;
 @group(0) @binding(2) var<uniform> schedules: array<Schedule, 1024>;
 // In `x`, how many steps of this submission came before the present one.
 @group(0) @binding(3) var<uniform> tick: vec4u;
 
-// A dispatch's z is the slot. Its x and y count the workgroups of one sample.
-fn group_in_sample(group: vec3u) -> u32 {
-    return group.x + group.y * model.row_groups;
+// This workgroup's level and slot, the slot's number among its level's, and its first cell in a particle buffer.
+var<private> level: u32;
+var<private> slot: u32;
+var<private> slot_in_level: u32;
+var<private> first_cell: u32;
+// Its number among the workgroups of its sample.
+var<private> group_in_sample: u32;
+
+// Sets the variables above. Gives false for a workgroup that only fills up the dispatch's last row.
+fn find_sample(group: vec3u, kind: u32) -> bool {
+    let row = models[0].spans[kind].row_groups;
+    let number = group.x + row * (group.y + row * group.z);
+    // A bisection over the eight levels, with no loop for a compiler to keep.
+    level = 4u * u32(number >= models[3].spans[kind].end);
+    level += 2u * u32(number >= models[level + 1u].spans[kind].end);
+    level += u32(number >= models[level].spans[kind].end);
+    let span = models[level].spans[kind];
+    slot_in_level = (number - span.start) / max(span.sample_groups, 1u);
+    group_in_sample = number - span.start - slot_in_level * span.sample_groups;
+    slot = models[level].starts.slot + slot_in_level;
+    first_cell = models[level].starts.cell + slot_in_level * models[level].cell_count;
+    return span.sample_groups > 0u && number < span.end;
+}
+
+fn probe_at(index: u32) -> u32 {
+    return models[level].starts.probe + index;
+}
+
+fn term_at(index: u32) -> u32 {
+    return models[level].starts.term + index;
+}
+
+// `sums` holds the latest records of all slots, which the host reads back, and then the tallies of each slot.
+fn record_at(index: u32) -> u32 {
+    let record = slot_in_level * RECORD_COUNT + index % RECORD_COUNT;
+    return models[level].starts.record + record * (models[level].channel_count + 1u);
+}
+
+fn tally_at(tally: u32) -> u32 {
+    return models[level].starts.tally + slot_in_level * models[level].tally_count + tally;
 }
 
 // The coordinates of a tile's first cell.
 fn tile_origin(tile: u32) -> vec3u {
-    let row = tile / model.tile_counts.x;
-    let layer = select(0u, row / model.tile_counts.y, DIMENSION == 3u);
-    return vec3u(tile - row * model.tile_counts.x, row - layer * model.tile_counts.y, layer)
+    let row = tile / models[level].tile_counts.x;
+    let layer = select(0u, row / models[level].tile_counts.y, DIMENSION == 3u);
+    return vec3u(tile - row * models[level].tile_counts.x, row - layer * models[level].tile_counts.y, layer)
         * vec3u(TILE_X, TILE_Y, TILE_Z);
 }
 
 fn cell_at(coordinates: vec3u) -> u32 {
-    return coordinates.x + model.cell_counts.x * (coordinates.y + model.cell_counts.y * coordinates.z);
+    return coordinates.x + models[level].cell_counts.x * (coordinates.y + models[level].cell_counts.y * coordinates.z);
+}
+
+// From a particle's cell to that of a bond's far end. A step backwards wraps around.
+fn cell_step(bond: Bond) -> u32 {
+    return cell_at(vec3u(vec3i(bond.xi)));
 }
 
 // (1 + s)^2 - 1 for a bond whose ends have moved apart by eta. Lengths are never subtracted, as that would drown a
@@ -299,5 +375,5 @@ fn roller_force(roller: Actuator, member: Term, displacement: vec3f, travel: f32
 
 // Where a family's weights start in `weights`, which holds four in each entry.
 fn first_weight(family: u32) -> u32 {
-    return family * ((STENCIL_COUNT + 3u) / 4u);
+    return (models[level].starts.family + family) * ((STENCIL_COUNT + 3u) / 4u);
 }

@@ -13,23 +13,23 @@
 var<workgroup> actuator_values: array<f32, 64>;
 
 fn displacement_in(cell: u32) -> vec3f {
-    return in_space(states[slot * model.cell_count + cell].displacement);
+    return in_space(states[first_cell + cell].displacement);
 }
 
 fn force_in(cell: u32) -> vec3f {
-    return in_space(forces[slot * model.cell_count + cell]);
+    return in_space(forces[first_cell + cell]);
 }
 
 fn evaluate_actuators(lane: u32) {
-    let index = lane / model.bearing_lanes;
-    let actuator = model.actuators[min(index, model.actuator_count - 1u)];
+    let index = lane / models[level].bearing_lanes;
+    let actuator = models[level].actuators[min(index, models[level].actuator_count - 1u)];
     var part = 0.0;
-    for (var at = lane % model.bearing_lanes; at < actuator.member_count; at += model.bearing_lanes) {
-        let member = terms[actuator.first_member + at];
+    for (var at = lane % models[level].bearing_lanes; at < actuator.member_count; at += models[level].bearing_lanes) {
+        let member = terms[term_at(actuator.first_member + at)];
         part += member.scalar * dot(actuator.direction, displacement_in(member.cell));
     }
-    let mean = segment_sum(lane, model.bearing_lanes, vec4f(part)).x;
-    if lane % model.bearing_lanes == 0u && index < model.actuator_count {
+    let mean = segment_sum(lane, models[level].bearing_lanes, vec4f(part)).x;
+    if lane % models[level].bearing_lanes == 0u && index < models[level].actuator_count {
         let value = value_of(actuator, plans[slot].preload_share, plans[slot].travel);
         actuator_values[index] = select(value, actuator.stiffness * max(value - mean, 0.0), actuator.action == BEARING);
     }
@@ -38,18 +38,18 @@ fn evaluate_actuators(lane: u32) {
 
 // Gives a probe its ghosts' forces and its loads. A load's tally is its force, and its share of the mean displacement.
 fn balance_probe(index: u32) {
-    let cell = probes[index].cell;
+    let cell = probes[probe_at(index)].cell;
     let displacement = displacement_in(cell);
     var force = force_in(cell);
-    for (var at = probes[index].first_link; at < probes[index].first_load; at++) {
-        let link = terms[at];
-        force += link.scalar * (force_in(link.cell) * probes[link.owner].reflection);
+    for (var at = probes[probe_at(index)].first_link; at < probes[probe_at(index)].first_load; at++) {
+        let link = terms[term_at(at)];
+        force += link.scalar * (force_in(link.cell) * probes[probe_at(link.owner)].reflection);
     }
-    for (var at = probes[index].first_load; at < probes[index].end; at++) {
-        let load = terms[at];
+    for (var at = probes[probe_at(index)].first_load; at < probes[probe_at(index)].end; at++) {
+        let load = terms[term_at(at)];
         var reading = vec4f(dot(load.vector, displacement), 0.0, 0.0, 0.0);
-        if load.owner < model.actuator_count {
-            let actuator = model.actuators[load.owner];
+        if load.owner < models[level].actuator_count {
+            let actuator = models[level].actuators[load.owner];
             let along = actuator.direction;
             var push = along * (load.scalar * actuator_values[load.owner]);
             if actuator.action == ROLLER {
@@ -62,29 +62,29 @@ fn balance_probe(index: u32) {
         }
         sums[tally_at(load.tally)] = reading;
     }
-    forces[slot * model.cell_count + cell] = from_space(force);
+    forces[first_cell + cell] = from_space(force);
 }
 
 // Tallies the force that holds a ghost in place. Its own entry of `forces` is no residual, and is not read again.
 fn hold_ghost(index: u32) {
-    for (var at = probes[index].first_load; at < probes[index].end; at++) {
-        let drive = terms[at];
-        let holding_force = -dot(drive.vector, force_in(probes[index].cell));
-        sums[tally_at(drive.tally)] = vec4f(holding_force * model.actuators[drive.owner].direction, 0.0);
+    for (var at = probes[probe_at(index)].first_load; at < probes[probe_at(index)].end; at++) {
+        let drive = terms[term_at(at)];
+        let holding_force = -dot(drive.vector, force_in(probes[probe_at(index)].cell));
+        sums[tally_at(drive.tally)] = vec4f(holding_force * models[level].actuators[drive.owner].direction, 0.0);
     }
 }
 
 fn read_channels(lane: u32) {
-    let width = model.statics.channel_lanes;
-    for (var first = 0u; first < model.channel_count; first += LANES / width) {
-        let channel = min(first + lane / width, model.channel_count - 1u);
-        let end = model.channel_starts[channel + 1u].x;
+    let width = models[level].statics.channel_lanes;
+    for (var first = 0u; first < models[level].channel_count; first += LANES / width) {
+        let channel = min(first + lane / width, models[level].channel_count - 1u);
+        let end = models[level].channel_starts[channel + 1u].x;
         var sum = vec4f();
-        for (var tally = model.channel_starts[channel].x + lane % width; tally < end; tally += width) {
+        for (var tally = models[level].channel_starts[channel].x + lane % width; tally < end; tally += width) {
             sum += sums[tally_at(tally)];
         }
         sum = segment_sum(lane, width, sum);
-        if lane % width == 0u && first + lane / width < model.channel_count {
+        if lane % width == 0u && first + lane / width < models[level].channel_count {
             sums[reading_at(channel)] = sum;
         }
     }
@@ -92,31 +92,30 @@ fn read_channels(lane: u32) {
 
 // A bearing's spring joins the diagonal by the Sherman-Morrison formula, so it may be of any stiffness.
 fn restrain_bearings(lane: u32) {
-    let index = lane / model.bearing_lanes;
-    let bearing = model.actuators[min(index, model.actuator_count - 1u)];
+    let index = lane / models[level].bearing_lanes;
+    let bearing = models[level].actuators[min(index, models[level].actuator_count - 1u)];
     var part = vec4f();
-    for (var at = lane % model.bearing_lanes; at < bearing.member_count; at += model.bearing_lanes) {
-        let member = terms[bearing.first_member + at];
-        let flexibility = member.scalar * entries[member.cell].value;
+    for (var at = lane % models[level].bearing_lanes; at < bearing.member_count; at += models[level].bearing_lanes) {
+        let member = terms[term_at(bearing.first_member + at)];
+        let flexibility = member.scalar * entries[entry_at(member.cell)].value;
         part += flexibility * vec4f(dot(bearing.direction, force_in(member.cell)), member.scalar, 0.0, 0.0);
     }
-    let sum = segment_sum(lane, model.bearing_lanes, part);
-    if lane % model.bearing_lanes == 0u && index < model.actuator_count && bearing.action == BEARING {
+    let sum = segment_sum(lane, models[level].bearing_lanes, part);
+    if lane % models[level].bearing_lanes == 0u && index < models[level].actuator_count && bearing.action == BEARING {
         sums[restraint_at(index)] = vec4f(sum.x / (sum.y + 1.0 / bearing.stiffness));
     }
 }
 
 @compute @workgroup_size(LANES)
 fn balance(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    if !is_sweep(schedules[group.z].task) {
+    if !find_sample(group, ONE_GROUP) || !is_sweep(schedules[slot].task) {
         return;
     }
-    slot = group.z;
     evaluate_actuators(lane);
-    for (var index = lane; index < model.first_ghost; index += LANES) {
+    for (var index = lane; index < models[level].first_ghost; index += LANES) {
         balance_probe(index);
     }
-    for (var index = model.first_ghost + lane; index < model.probe_count; index += LANES) {
+    for (var index = models[level].first_ghost + lane; index < models[level].probe_count; index += LANES) {
         hold_ghost(index);
     }
     storageBarrier();

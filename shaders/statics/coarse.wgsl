@@ -10,22 +10,22 @@
 // Gathers the residual onto each node, by the node's hat.
 @compute @workgroup_size(LANES)
 fn restrict_residual(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    if !is_sweep(schedules[group.z].task) {
+    if !find_sample(group, HAT_GROUPS) || !is_sweep(schedules[slot].task) {
         return;
     }
-    slot = group.z;
-    let width = model.statics.hat_lanes;
-    let node = (group_in_sample(group) * LANES + lane) / width;
+    let width = models[level].statics.hat_lanes;
+    let node = (group_in_sample * LANES + lane) / width;
     var part = Vector();
-    if node < model.statics.node_count {
+    if node < models[level].statics.node_count {
         let start = corner_at(0u, CORNERS) + node;
         let end = entries[start + 1u].index;
         for (var at = entries[start].index + lane % width; at < end; at += width) {
-            part += entries[at].value * forces[slot * model.cell_count + entries[at].index];
+            let hat = entries[entry_at(at)];
+            part += hat.value * forces[first_cell + hat.index];
         }
     }
     let sum = segment_sum(lane, width, vec4f(in_space(part), 0.0));
-    if lane % width == 0u && node < model.statics.node_count {
+    if lane % width == 0u && node < models[level].statics.node_count {
         sums[coarse_force_at(node)] = sum;
     }
 }
@@ -33,17 +33,17 @@ fn restrict_residual(@builtin(workgroup_id) group: vec3u, @builtin(local_invocat
 // Turns the coarse forces into the coarse motion that they cause.
 @compute @workgroup_size(LANES)
 fn solve_coarse(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    if !is_sweep(schedules[group.z].task) {
+    if !find_sample(group, ROW_GROUPS) || !is_sweep(schedules[slot].task) {
         return;
     }
-    slot = group.z;
-    let width = model.statics.row_lanes;
-    let nodes = model.statics.node_count;
-    let node = (group_in_sample(group) * LANES + lane) / width;
+    let width = models[level].statics.row_lanes;
+    let nodes = models[level].statics.node_count;
+    let node = (group_in_sample * LANES + lane) / width;
     var part = Vector();
     if node < nodes {
+        let row = models[level].starts.coarse_block + node * nodes;
         for (var other = lane % width; other < nodes; other += width) {
-            part += coarse_inverse[node * nodes + other] * from_space(sums[coarse_force_at(other)].xyz);
+            part += coarse_inverse[row + other] * from_space(sums[coarse_force_at(other)].xyz);
         }
     }
     let sum = segment_sum(lane, width, vec4f(in_space(part), 0.0));

@@ -23,7 +23,7 @@ fn new_direction(cell: u32) -> Vector {
 }
 
 fn disturbance(cell: u32) -> Vector {
-    let row = plans[slot].disturbance_row * model.statics.node_count;
+    let row = models[level].starts.disturbance + plans[slot].disturbance_row * models[level].statics.node_count;
     var motion = Vector();
     for (var corner = 0u; corner < CORNERS; corner++) {
         let hat = entries[corner_at(cell, corner)];
@@ -36,7 +36,7 @@ fn disturbance(cell: u32) -> Vector {
 fn make_moves(cell: u32) -> Vector {
     let plan = &plans[slot];
     let moves = plan.moves;
-    var displacement = states[slot * model.cell_count + cell].displacement;
+    var displacement = states[first_cell + cell].displacement;
     if (moves & TAKE_TANGENT) != 0u {
         let settled = vectors[vector_at(SETTLED, cell)];
         vectors[vector_at(TANGENT, cell)] = plan.trial_share * (displacement + plan.settled_share * settled);
@@ -67,56 +67,55 @@ fn make_moves(cell: u32) -> Vector {
 }
 
 fn present_value(actuator: u32) -> f32 {
-    return value_of(model.actuators[actuator], plans[slot].preload_share, plans[slot].travel);
+    return value_of(models[level].actuators[actuator], plans[slot].preload_share, plans[slot].travel);
 }
 
 fn move_probe(index: u32) {
-    let cell = probes[index].cell;
+    let cell = probes[probe_at(index)].cell;
     var displacement = in_space(make_moves(cell));
-    for (var at = probes[index].first_load; at < probes[index].end; at++) {
-        let owner = terms[at].owner;
-        if owner < model.actuator_count && model.actuators[owner].action == CONSTRAINT {
-            let along = model.actuators[owner].direction;
+    for (var at = probes[probe_at(index)].first_load; at < probes[probe_at(index)].end; at++) {
+        let owner = terms[term_at(at)].owner;
+        if owner < models[level].actuator_count && models[level].actuators[owner].action == CONSTRAINT {
+            let along = models[level].actuators[owner].direction;
             displacement += along * (present_value(owner) - dot(along, displacement));
         }
     }
-    states[slot * model.cell_count + cell].displacement = from_space(displacement);
+    states[first_cell + cell].displacement = from_space(displacement);
 }
 
 fn place_ghost(index: u32) {
-    let ghost = probes[index];
+    let ghost = probes[probe_at(index)];
     var image = vec3f();
     for (var at = ghost.first_link; at < ghost.first_load; at++) {
-        image += terms[at].scalar * in_space(states[slot * model.cell_count + terms[at].cell].displacement);
+        image += terms[term_at(at)].scalar * in_space(states[first_cell + terms[term_at(at)].cell].displacement);
     }
     var displacement = ghost.reflection * image;
     for (var at = ghost.first_load; at < ghost.end; at++) {
-        displacement += terms[at].vector * present_value(terms[at].owner);
+        displacement += terms[term_at(at)].vector * present_value(terms[term_at(at)].owner);
     }
-    states[slot * model.cell_count + ghost.cell].displacement = from_space(displacement);
+    states[first_cell + ghost.cell].displacement = from_space(displacement);
 }
 
 @compute @workgroup_size(LANES)
 fn combine(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let role = group_in_sample(group);
-    if schedules[group.z].task == IDLE || role > model.moving_groups {
+    if !find_sample(group, PROBE_AND_CELL_GROUPS) || schedules[slot].task == IDLE {
         return;
     }
-    slot = group.z;
+    let role = group_in_sample;
     if role == 0u {
-        for (var index = lane; index < model.first_ghost; index += LANES) {
+        for (var index = lane; index < models[level].first_ghost; index += LANES) {
             move_probe(index);
         }
         storageBarrier();
-        for (var index = model.first_ghost + lane; index < model.probe_count; index += LANES) {
+        for (var index = models[level].first_ghost + lane; index < models[level].probe_count; index += LANES) {
             place_ghost(index);
         }
         return;
     }
     let first = (role - 1u) * CELLS_PER_LANE * LANES;
-    for (var cell = first + lane; cell < min(first + CELLS_PER_LANE * LANES, model.cell_count); cell += LANES) {
-        if entries[cell].index == UNLOADED {
-            states[slot * model.cell_count + cell].displacement = make_moves(cell);
+    for (var cell = first + lane; cell < min(first + CELLS_PER_LANE * LANES, models[level].cell_count); cell += LANES) {
+        if entries[entry_at(cell)].index == UNLOADED {
+            states[first_cell + cell].displacement = make_moves(cell);
         }
     }
 }

@@ -73,52 +73,50 @@ struct Products {
     with_pairs: array<vec4f, 3>,
 }
 
-// This invocation's sample.
-var<private> slot: u32;
-
 fn is_sweep(task: u32) -> bool {
     return task == TRIAL || task == ELASTIC_TRIAL;
 }
 
 fn vector_at(vector: u32, cell: u32) -> u32 {
-    return (slot * VECTOR_COUNT + vector) * model.cell_count + cell;
+    return first_cell * VECTOR_COUNT + vector * models[level].cell_count + cell;
+}
+
+fn entry_at(index: u32) -> u32 {
+    return models[level].starts.entry + index;
 }
 
 fn corner_at(cell: u32, corner: u32) -> u32 {
-    return model.cell_count * (1u + corner) + cell;
+    return entry_at(models[level].cell_count * (1u + corner) + cell);
 }
 
 // A sample's share of `sums` holds its tallies, and then the following, one after another.
-fn tally_at(tally: u32) -> u32 {
-    return model.first_tally + slot * model.tally_count + tally;
-}
 
 // Each channel's sum in the last trial state.
 fn reading_at(channel: u32) -> u32 {
-    return tally_at(model.channel_starts[model.channel_count].x + channel);
+    return tally_at(models[level].channel_starts[models[level].channel_count].x + channel);
 }
 
 // Each actuator's force and displacement at the last equilibrium.
 fn settled_reading_at(actuator: u32) -> u32 {
-    return reading_at(model.channel_count + actuator);
+    return reading_at(models[level].channel_count + actuator);
 }
 
 // How far each bearing's spring holds its members back in the preconditioner.
 fn restraint_at(actuator: u32) -> u32 {
-    return settled_reading_at(model.actuator_count + actuator);
+    return settled_reading_at(models[level].actuator_count + actuator);
 }
 
 fn coarse_force_at(node: u32) -> u32 {
-    return restraint_at(model.actuator_count + node);
+    return restraint_at(models[level].actuator_count + node);
 }
 
 fn coarse_motion_at(node: u32) -> u32 {
-    return coarse_force_at(model.statics.node_count + node);
+    return coarse_force_at(models[level].statics.node_count + node);
 }
 
 // Each moving workgroup's part of the `Products`, in five entries.
 fn products_at(moving_group: u32) -> u32 {
-    return coarse_motion_at(model.statics.node_count + 5u * moving_group);
+    return coarse_motion_at(models[level].statics.node_count + 5u * moving_group);
 }
 
 fn value_of(actuator: Actuator, preload_share: f32, travel: f32) -> f32 {

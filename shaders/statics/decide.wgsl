@@ -6,6 +6,7 @@ struct Solver {
     path: Path,
     search: Search,
     minimiser: Minimiser,
+    pairs: array<Pair, PLACES>,
 }
 
 @group(0) @binding(4) var<storage, read> tests: array<Test>;
@@ -38,7 +39,7 @@ const ENDED = 17u;
 // The solver works in workgroup memory, as it indexes small arrays again and again.
 var<workgroup> plan: Plan;
 var<workgroup> products: Products;
-var<private> test: Test;
+var<workgroup> test: Test;
 var<private> is_waiting: bool;
 
 // Sets the next round's task, and the stage at which to go on after it.
@@ -70,7 +71,7 @@ fn go_on() {
         case STEP_COMMITTED: { record_step(); }
         case SEARCH_STARTED: {
             accept_trial();
-            search.noise = model.statics.rounding_energy * products.others.y;
+            search.noise = models[level].statics.rounding_energy * products.others.y;
             path.stage = JUDGE;
         }
         case JUDGE: { judge_iteration(); }
@@ -85,26 +86,37 @@ fn go_on() {
     }
 }
 
-@compute @workgroup_size(LANES)
-fn decide(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    slot = group.z;
-    var part = Products();
-    for (var moving_group = lane; moving_group < model.moving_groups; moving_group += LANES) {
-        let at = products_at(moving_group);
-        let with_pairs = array(sums[at + 2u], sums[at + 3u], sums[at + 4u]);
-        part = add_products(part, Products(sums[at], sums[at + 1u], with_pairs));
+// Each of a few lanes copies one part of the solver. A lane that copied them all would run out of registers.
+fn load_solver(lane: u32) {
+    switch lane {
+        case 0u: { test = tests[slot]; }
+        case 1u: { plan = plans[slot]; }
+        case 2u: { path = solvers[slot].path; }
+        case 3u: { search = solvers[slot].search; }
+        case 4u: { minimiser = solvers[slot].minimiser; }
+        default: {}
     }
-    let total = sum_of_products(lane, part);
-    if lane != 0u {
-        return;
+    if lane < PLACES {
+        pairs[lane] = solvers[slot].pairs[lane];
     }
-    products = total;
-    test = tests[slot];
-    plan = plans[slot];
-    path = solvers[slot].path;
-    search = solvers[slot].search;
-    minimiser = solvers[slot].minimiser;
+}
 
+fn store_solver(lane: u32) {
+    switch lane {
+        case 1u: { plans[slot] = plan; }
+        case 2u: { solvers[slot].path = path; }
+        case 3u: { solvers[slot].search = search; }
+        case 4u: { solvers[slot].minimiser = minimiser; }
+        default: {}
+    }
+    if lane < PLACES {
+        solvers[slot].pairs[lane] = pairs[lane];
+    }
+}
+
+// One lane's work, from the sums of this round to the task of the next.
+fn take_solver_on(total: Products) {
+    products = total;
     // A paused sample has made no move yet.
     if next_schedules[slot].task != IDLE {
         plan.moves = 0u;
@@ -116,10 +128,26 @@ fn decide(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) 
     for (var turn = 0u; turn < ENDED && !is_waiting; turn++) {
         go_on();
     }
-    plans[slot] = plan;
-    solvers[slot].path = path;
-    solvers[slot].search = search;
-    solvers[slot].minimiser = minimiser;
     atomicStore(&counters[slot].sweeps, path.sweeps);
     atomicAdd(&counters[slot].steps, 1u);
+}
+
+@compute @workgroup_size(LANES)
+fn decide(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    if !find_sample(group, ONE_GROUP) {
+        return;
+    }
+    load_solver(lane);
+    var part = Products();
+    for (var moving_group = lane; moving_group < models[level].moving_groups; moving_group += LANES) {
+        let at = products_at(moving_group);
+        let with_pairs = array(sums[at + 2u], sums[at + 3u], sums[at + 4u]);
+        part = add_products(part, Products(sums[at], sums[at + 1u], with_pairs));
+    }
+    let total = sum_of_products(lane, part);
+    if lane == 0u {
+        take_solver_on(total);
+    }
+    workgroupBarrier();
+    store_solver(lane);
 }

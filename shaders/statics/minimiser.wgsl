@@ -11,7 +11,6 @@ struct Pair {
 }
 
 struct Minimiser {
-    pairs: array<Pair, PLACES>,
     oldest_place: u32,
     pair_count: u32,
     // r.Mr, which estimates twice the energy that is still to be gained.
@@ -26,6 +25,7 @@ struct Minimiser {
 }
 
 var<workgroup> minimiser: Minimiser;
+var<workgroup> pairs: array<Pair, PLACES>;
 // The factors of the recursion's two loops, by each pair's age.
 var<workgroup> back: array<f32, PAIRS>;
 var<workgroup> forth: array<f32, PAIRS>;
@@ -42,7 +42,7 @@ fn products_in(place: u32) -> vec2f {
 }
 
 fn with_change(later: u32, earlier: u32) -> vec2f {
-    return minimiser.pairs[place_of(later)].with_change[place_of(earlier)];
+    return pairs[place_of(later)].with_change[place_of(earlier)];
 }
 
 // Takes the trial state as the present one.
@@ -51,7 +51,7 @@ fn accept_trial() {
     plan.accepted = 1u - plan.accepted;
     for (var pair = 0u; pair < minimiser.pair_count; pair++) {
         let place = place_of(pair);
-        minimiser.pairs[place].with_residual = products_in(place) * vec2f(minimiser.pairs[place].length, 1.0);
+        pairs[place].with_residual = products_in(place) * vec2f(pairs[place].length, 1.0);
     }
 }
 
@@ -68,7 +68,7 @@ fn choose_direction() -> f32 {
         for (var j = i + 1u; j < count; j++) {
             later += back[j] * with_change(j, i).x;
         }
-        back[i] = (minimiser.pairs[place_of(i)].with_residual.x - later) / with_change(i, i).x;
+        back[i] = (pairs[place_of(i)].with_residual.x - later) / with_change(i, i).x;
     }
     plan.scale = scale;
     plan.factors = array<vec2f, PLACES>();
@@ -82,9 +82,9 @@ fn choose_direction() -> f32 {
         for (var j = 0u; j < i; j++) {
             earlier += forth[j] * with_change(i, j).x;
         }
-        let with_residual = minimiser.pairs[place_of(i)].with_residual;
+        let with_residual = pairs[place_of(i)].with_residual;
         forth[i] = back[i] - (scale * (with_residual.y - responses) + earlier) / with_change(i, i).x;
-        plan.factors[place_of(i)] = vec2f(forth[i] * minimiser.pairs[place_of(i)].length, -scale * back[i]);
+        plan.factors[place_of(i)] = vec2f(forth[i] * pairs[place_of(i)].length, -scale * back[i]);
         slope += forth[i] * with_residual.x - scale * back[i] * with_residual.y;
     }
     return slope;
@@ -111,7 +111,8 @@ fn start_line_search() {
 fn line_search_has_ended() -> bool {
     let slope = products_in(plan.direction_place).x;
     minimiser.trials++;
-    if abs(slope) <= model.statics.slope_share * minimiser.slope || minimiser.trials == model.statics.line_trials {
+    let is_flat = abs(slope) <= models[level].statics.slope_share * minimiser.slope;
+    if is_flat || minimiser.trials == models[level].statics.line_trials {
         return true;
     }
     if slope > 0.0 {
@@ -124,7 +125,7 @@ fn line_search_has_ended() -> bool {
     if high.x > 0.0 {
         plan.length = mix(low.x, high.x, clamp(low.y / (low.y - high.y), 0.05, 0.95));
     } else {
-        plan.length *= model.statics.growth;
+        plan.length *= models[level].statics.growth;
     }
     plan.moves |= MOVE_ALONG_LINE;
     return false;
@@ -139,14 +140,14 @@ fn take_line_step() {
     let curvatures = vec2f(plan.length * (minimiser.slope - slope), minimiser.misfit - 2.0 * with_response - misfit);
     for (var pair = 0u; pair < minimiser.pair_count; pair++) {
         let place = place_of(pair);
-        let now = products_in(place) * vec2f(minimiser.pairs[place].length, 1.0);
-        minimiser.pairs[newest].with_change[place] = minimiser.pairs[place].with_residual - now;
+        let now = products_in(place) * vec2f(pairs[place].length, 1.0);
+        pairs[newest].with_change[place] = pairs[place].with_residual - now;
     }
     accept_trial();
     if all(curvatures > vec2f()) {
-        minimiser.pairs[newest].length = plan.length;
-        minimiser.pairs[newest].with_residual = vec2f(plan.length * slope, with_response);
-        minimiser.pairs[newest].with_change[newest] = curvatures;
+        pairs[newest].length = plan.length;
+        pairs[newest].with_residual = vec2f(plan.length * slope, with_response);
+        pairs[newest].with_change[newest] = curvatures;
         plan.response_place = newest;
         plan.moves |= STORE_RESPONSE;
         if minimiser.pair_count == PAIRS {

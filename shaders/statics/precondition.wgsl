@@ -11,22 +11,22 @@
 
 // The preconditioner's guess at the motion that the residual causes in one cell. It moves nothing that is held.
 fn preconditioned(cell: u32, residual: Vector) -> Vector {
-    let own = entries[cell];
+    let own = entries[entry_at(cell)];
     var motion = in_space(own.value * residual);
     for (var corner = 0u; corner < CORNERS; corner++) {
         let hat = entries[corner_at(cell, corner)];
         motion += hat.value * sums[coarse_motion_at(hat.index)].xyz;
     }
     if own.index != UNLOADED {
-        for (var at = probes[own.index].first_load; at < probes[own.index].end; at++) {
-            let owner = terms[at].owner;
-            if owner >= model.actuator_count {
+        for (var at = probes[probe_at(own.index)].first_load; at < probes[probe_at(own.index)].end; at++) {
+            let owner = terms[term_at(at)].owner;
+            if owner >= models[level].actuator_count {
                 break;
             }
-            let along = model.actuators[owner].direction;
-            if model.actuators[owner].action == BEARING {
-                motion -= along * (terms[at].scalar * own.value * sums[restraint_at(owner)].x);
-            } else if model.actuators[owner].action == CONSTRAINT {
+            let along = models[level].actuators[owner].direction;
+            if models[level].actuators[owner].action == BEARING {
+                motion -= along * (terms[term_at(at)].scalar * own.value * sums[restraint_at(owner)].x);
+            } else if models[level].actuators[owner].action == CONSTRAINT {
                 motion -= along * dot(along, motion);
             }
         }
@@ -46,20 +46,19 @@ fn with_two_pairs(place: u32, cell: u32, residual: Vector) -> vec4f {
 
 @compute @workgroup_size(LANES)
 fn precondition(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let moving_group = group_in_sample(group);
-    if !is_sweep(schedules[group.z].task) || moving_group >= model.moving_groups {
+    if !find_sample(group, CELL_GROUPS) || !is_sweep(schedules[slot].task) {
         return;
     }
-    slot = group.z;
+    let moving_group = group_in_sample;
     let accepted = plans[slot].accepted;
     let first = moving_group * CELLS_PER_LANE * LANES;
     var products = Products();
-    for (var cell = first + lane; cell < min(first + CELLS_PER_LANE * LANES, model.cell_count); cell += LANES) {
-        if entries[cell].index == OUTSIDE {
+    for (var cell = first + lane; cell < min(first + CELLS_PER_LANE * LANES, models[level].cell_count); cell += LANES) {
+        if entries[entry_at(cell)].index == OUTSIDE {
             continue;
         }
-        let residual = forces[slot * model.cell_count + cell];
-        let displacement = states[slot * model.cell_count + cell].displacement;
+        let residual = forces[first_cell + cell];
+        let displacement = states[first_cell + cell].displacement;
         let motion = preconditioned(cell, residual);
         vectors[vector_at(PRECONDITIONED + 1u - accepted, cell)] = motion;
         products.with_states += vec4f(

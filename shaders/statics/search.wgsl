@@ -26,7 +26,7 @@ var<workgroup> search: Search;
 
 // An actuator's force in the last trial state, and the displacement that this force works on.
 fn force_and_displacement(index: u32) -> vec2f {
-    let actuator = model.actuators[index];
+    let actuator = models[level].actuators[index];
     let reading = sums[reading_at(index)];
     let value = value_of(actuator, plan.preload_share, plan.travel);
     let applied = dot(reading.xyz, actuator.direction);
@@ -42,8 +42,8 @@ fn corrected(error: f32) -> f32 {
 fn read_trial() {
     path.load = 0.0;
     path.present_energy = 0.0;
-    for (var index = 0u; index < model.actuator_count; index++) {
-        let actuator = model.actuators[index];
+    for (var index = 0u; index < models[level].actuator_count; index++) {
+        let actuator = models[level].actuators[index];
         let pair = force_and_displacement(index);
         path.load += actuator.measured * dot(sums[reading_at(index)].xyz, actuator.direction);
         path.present_energy += abs(pair.x * pair.y);
@@ -102,7 +102,8 @@ fn judge_iteration() {
         }
     }
     // Under the other laws every bond can soften from the first survey on.
-    if COHESIVE && softens && (search.converged != 0u || search.iteration % model.statics.survey_interval == 0u) {
+    let is_due = search.converged != 0u || search.iteration % models[level].statics.survey_interval == 0u;
+    if COHESIVE && softens && is_due {
         survey(SURVEY, SEARCH_SURVEYED);
     } else {
         path.stage = ITERATE;
@@ -110,7 +111,7 @@ fn judge_iteration() {
 }
 
 fn after_survey() {
-    search.crushed = u32(atomicLoad(&counters[slot].crushed_particles) >= max(model.crushing_zone, 1u));
+    search.crushed = u32(atomicLoad(&counters[slot].crushed_particles) >= max(models[level].crushing_zone, 1u));
     if atomicLoad(&counters[slot].widened) != 0u {
         sweep(SEARCH_RESTARTED);
     } else {

@@ -73,7 +73,7 @@ fn take_secant(step: f32, load: f32) {
 
 // Takes the present state as an equilibrium of the test, and its damage as done.
 fn commit(next_stage: u32) {
-    for (var index = 0u; index < model.actuator_count; index++) {
+    for (var index = 0u; index < models[level].actuator_count; index++) {
         let now = force_and_displacement(index);
         let before = sums[settled_reading_at(index)];
         path.work += 0.5 * (now.x + before.x) * (now.y - before.y);
@@ -95,7 +95,7 @@ fn note_cracks() {
 fn begin() {
     note_cracks();
     path.next_step = test.step_length;
-    if path.preload_stage == model.statics.preload_steps {
+    if path.preload_stage == models[level].statics.preload_steps {
         predict(path.next_step);
         start_search(NO_LOWEST_LOAD, TANGENT_FOUND);
         return;
@@ -103,7 +103,7 @@ fn begin() {
     path.preload_stage++;
     predict(0.0);
     plan.growth = f32(path.preload_stage) / f32(max(path.preload_stage - 1u, 1u));
-    plan.preload_share = f32(path.preload_stage) / f32(model.statics.preload_steps);
+    plan.preload_share = f32(path.preload_stage) / f32(models[level].statics.preload_steps);
     survey(RENEWAL, PRELOAD_SURVEYED);
 }
 
@@ -175,7 +175,7 @@ fn after_step_survey() {
     }
     path.has_first_crack = 1u;
     path.first_crack_load = predicted_load() / surveyed_utilisation();
-    if model.statics.preload_steps > 0u {
+    if models[level].statics.preload_steps > 0u {
         path.cracked_step = path.step;
         path.stage = BISECT;
     }
@@ -218,7 +218,7 @@ fn search_step() {
 fn after_step_search() {
     let load = path.corrected_load;
     if search.outcome == FELL || load < search.lowest_load || (search.crushed != 0u && may_hold_peak()) {
-        path.next_step = path.step / model.statics.shortening;
+        path.next_step = path.step / models[level].statics.shortening;
         path.stage = TRY_STEP;
         return;
     }
@@ -227,7 +227,7 @@ fn after_step_search() {
     let may_grow = departure < 0.4 * test.bend || load < 0.97 * path.peak;
     path.next_step = min(path.step * select(1.0, 1.5, may_grow), longest_step());
     take_secant(path.step, load);
-    if departure > model.statics.jump && load < predicted {
+    if departure > models[level].statics.jump && load < predicted {
         // A jump is no guide to what follows it. The body goes on as an elastic one would.
         plan.trial_share = 1.0 / plan.travel;
         plan.settled_share = 0.0;
@@ -238,12 +238,12 @@ fn after_step_search() {
 
 // Writes the step's record: each channel's reading, and then the load, the travel, the work and the first crack's load.
 fn record_step() {
-    let record = (slot * RECORD_COUNT + path.steps % RECORD_COUNT) * (model.channel_count + 1u);
-    for (var channel = 0u; channel < model.channel_count; channel++) {
+    let record = record_at(path.steps);
+    for (var channel = 0u; channel < models[level].channel_count; channel++) {
         sums[record + channel] = sums[reading_at(channel)];
     }
     let first_crack_load = select(NO_LOWEST_LOAD, path.first_crack_load, path.has_first_crack != 0u);
-    sums[record + model.channel_count] = vec4f(path.last_load, path.last_travel, path.work, first_crack_load);
+    sums[record + models[level].channel_count] = vec4f(path.last_load, path.last_travel, path.work, first_crack_load);
     path.steps++;
     atomicStore(&counters[slot].load_steps, path.steps);
     atomicStore(&counters[slot].crushed, search.crushed);

@@ -8,7 +8,7 @@ fn plain_utilisation(particle: u32) -> f32 {
     for (var index = 0u; index < STENCIL_COUNT; index++) {
         if is_bonded(particles[particle].family, index) {
             let bond = stencil[index];
-            let far = particle + u32(bond.cell_step);
+            let far = particle + cell_step(bond);
             let eta = states[far].displacement - own.displacement;
             let e = squared_stretch(from_space(bond.xi), eta, bond.inverse_square);
             let strength = 0.5 * (materials[particle].strength + materials[far].strength);
@@ -22,17 +22,19 @@ fn plain_utilisation(particle: u32) -> f32 {
 
 @compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
 fn survey(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) in_tile: vec3u) {
-    let slot = group.z;
-    let task = schedules[slot].task;
-    let coordinates = tile_origin(group_in_sample(group)) + in_tile;
-    if group_in_sample(group) >= model.tile_count || any(coordinates >= model.cell_counts) {
+    if !find_sample(group, TILE_GROUPS) {
         return;
     }
-    let particle = slot * model.cell_count + cell_at(coordinates);
+    let task = schedules[slot].task;
+    let coordinates = tile_origin(group_in_sample) + in_tile;
+    if any(coordinates >= models[level].cell_counts) {
+        return;
+    }
+    let particle = first_cell + cell_at(coordinates);
     if task == SURVEY || task == RENEWAL {
         var utilisation: f32;
         if COHESIVE {
-            utilisation = update_onset(slot, particle, task == RENEWAL);
+            utilisation = update_onset(particle, task == RENEWAL);
         } else {
             utilisation = plain_utilisation(particle);
         }

@@ -3,13 +3,14 @@
 use super::cpu::Cpu;
 use super::gpu::{Adapter, Gpu, NO_ADAPTER};
 use super::reference::Reference;
-use super::{Backend, Batch, Ready, Run};
+use super::{Backend, Batch, Part, Ready, Run};
 use crate::body::Geometry;
 use crate::config::Config;
 use crate::error::{Error, Result, refuse};
 use crate::faults;
 use crate::mechanics::{Drive, End, Model, Sample};
 use crate::text::figures;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
@@ -88,8 +89,8 @@ struct Measured {
     gpu: Gpu,
     cpu: Cpu,
     takes_gpu: AtomicBool,
-    /// What the trial showed.
-    reason: String,
+    /// What the trial showed, or what has overruled it.
+    reason: Mutex<String>,
 }
 
 impl Measured {
@@ -115,7 +116,7 @@ impl Measured {
             Err(_) => format!("{} failed in a trial, and `perimc bench` shows how", adapter.name()),
         };
         let takes_gpu = gpu_rate.is_ok_and(|rate| rate >= GPU_MARGIN * cpu_rate);
-        Ok(Self { gpu: Gpu::new(adapter, Some(cpu)), cpu, takes_gpu: takes_gpu.into(), reason })
+        Ok(Self { gpu: Gpu::new(adapter, Some(cpu)), cpu, takes_gpu: takes_gpu.into(), reason: reason.into() })
     }
 
     fn chosen(&self) -> &dyn Backend {
@@ -129,7 +130,22 @@ impl Backend for Measured {
     }
 
     fn hardware(&self) -> String {
-        format!("{}; {}", self.chosen().hardware(), self.reason)
+        format!("{}; {}", self.chosen().hardware(), self.reason.lock().expect("no thread panicked"))
+    }
+
+    fn has_choice(&self) -> bool {
+        true
+    }
+
+    fn keep_to(&self, name: &str, reason: &str) {
+        if name != self.name() && [self.gpu.name(), self.cpu.name()].contains(&name) {
+            self.takes_gpu.store(name == self.gpu.name(), Ordering::Relaxed);
+            *self.reason.lock().expect("no thread panicked") = reason.into();
+        }
+    }
+
+    fn solve_together(&self, parts: &[Part]) -> Result<()> {
+        self.chosen().solve_together(parts)
     }
 
     fn solve(&self, model: &Model, batch: &dyn Batch) -> Result<()> {

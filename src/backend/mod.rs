@@ -41,6 +41,19 @@ pub trait Backend: Send + Sync {
     /// Sets one sample up, and hands it to `run`. After a device's failure it does so again, from the start.
     fn simulate(&self, model: &Model, sample: &Sample, run: Run) -> Result<()>;
 
+    /// Solves the batches of several levels. A back end that can, runs them at the same time.
+    fn solve_together(&self, parts: &[Part]) -> Result<()> {
+        parts.iter().try_for_each(|&(model, batch)| self.solve(model, batch))
+    }
+
+    /// Whether it holds two back ends, and has chosen between them by a trial.
+    fn has_choice(&self) -> bool {
+        false
+    }
+
+    /// Has it take the named back end whatever its trial showed, if that is one of its two. `reason` says why.
+    fn keep_to(&self, _name: &str, _reason: &str) {}
+
     /// How many samples of this size keep it busy.
     fn width(&self, _cells: usize) -> usize {
         rayon::current_num_threads()
@@ -51,6 +64,9 @@ pub trait Backend: Send + Sync {
         Vec::new()
     }
 }
+
+/// A level's model, and a batch of its samples.
+pub type Part<'a> = (&'a Model, &'a dyn Batch);
 
 pub type Run<'a> = &'a mut dyn FnMut(&mut dyn Simulation) -> Result<()>;
 

@@ -4,10 +4,10 @@ use super::Sink;
 use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::field::Stream;
-use crate::problem::Problem;
+use crate::problem::{Level, Problem};
 use crate::store::Key;
 use serde::{Deserialize, Serialize};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 /// No run has a level of this number, so the streams of given fields are independent of a run's.
@@ -39,9 +39,9 @@ impl Job {
         if let Self::Sample(key) = self { Some(*key) } else { None }
     }
 
-    /// Whether the two can go to a back end as one batch.
+    /// Whether the two can go to a back end at once.
     pub fn goes_with(&self, other: &Self) -> bool {
-        self.level() == other.level() && self.key().is_some() == other.key().is_some()
+        self.key().is_some() == other.key().is_some()
     }
 }
 
@@ -51,12 +51,19 @@ pub fn with_factors<T>(
     level: usize,
     then: impl FnOnce(&(dyn Fn(&Job) -> Vec<f64> + Sync)) -> Result<T>,
 ) -> Result<T> {
-    let coarsest = problem.level(0)?;
-    let coarse_field = problem.level_field(0, &coarsest)?;
-    let built = problem.level(level)?;
-    let field = problem.level_field(level, &built)?;
+    then(&factors_on(problem, level, &*problem.level(level)?, &*problem.level(0)?)?)
+}
+
+fn factors_on<'a>(
+    problem: &'a Problem,
+    level: usize,
+    built: &'a Level,
+    coarsest: &'a Level,
+) -> Result<impl Fn(&Job) -> Vec<f64> + Sync + use<'a>> {
+    let coarse_field = problem.level_field(0, coarsest)?;
+    let field = problem.level_field(level, built)?;
     let seed = problem.config.spec.estimator.seed;
-    then(&|job| match job {
+    Ok(move |job: &Job| match job {
         Job::Sample(key) => field.draw(&problem.stream(key)),
         Job::Uniform { factor, .. } => vec![*factor; built.model.body.grid.cells()],
         Job::Given { noise, stream, .. } => {
@@ -65,19 +72,24 @@ pub fn with_factors<T>(
     })
 }
 
-/// Runs jobs that go together as one batch.
+/// Runs jobs that go together.
 pub fn solve(problem: &Problem, backend: &dyn Backend, jobs: &[Job], sink: &Sink) -> Result<()> {
     if let Some(keys) = jobs.iter().map(Job::key).collect::<Option<Vec<Key>>>() {
         let places: HashMap<Key, usize> = keys.iter().copied().zip(0..).collect();
         return problem.solve(backend, &keys, &|key, outcome| sink(places[&key], outcome));
     }
-    let level = jobs[0].level();
+    let levels: Vec<usize> = jobs.iter().map(Job::level).collect();
     let drive = problem.loading_rate()?.drive;
-    let failure = |cause| Error::Failure(format!("a simulation on level {level} {cause}"));
-    with_factors(problem, level, |factors| {
-        let input = |index: usize| (Some(factors(&jobs[index])), drive);
-        problem
-            .solve_inputs(backend, level, jobs.len(), &input, &|index, outcome| sink(index, outcome.map_err(failure)?))
+    let coarsest = problem.level(0)?;
+    let built = problem.levels_among(&levels)?;
+    let mut factors = BTreeMap::new();
+    for (&level, built) in &built {
+        factors.insert(level, factors_on(problem, level, built, &coarsest)?);
+    }
+    let input = |index: usize| (Some(factors[&levels[index]](&jobs[index])), drive);
+    problem.solve_on_levels(backend, &levels, &input, &|index, outcome| {
+        let failure = |cause| Error::Failure(format!("a simulation on level {} {cause}", levels[index]));
+        sink(index, outcome.map_err(failure)?)
     })
 }
 

@@ -41,6 +41,8 @@ enum Order {
     Solve {
         first: usize,
         jobs: Vec<Job>,
+        /// The back end that rank 0 has chosen, if it had a choice. A rank that has one too takes the same.
+        backend: Option<String>,
     },
     Stop,
 }
@@ -118,7 +120,10 @@ impl Cluster {
                         },
                     );
                 }
-                Some(Order::Solve { first, jobs }) => {
+                Some(Order::Solve { first, jobs, backend }) => {
+                    if let (Ok(engine), Some(name)) = (engine, backend) {
+                        engine.0.keep_to(&name, "rank 0 took it");
+                    }
                     let solved = match (engine, &problem) {
                         (Ok(engine), Ok(problem)) => self.solve_and_forward(engine, problem, first, &jobs),
                         (Err(error), _) | (_, Err(error)) => Err(error.clone()),
@@ -238,7 +243,8 @@ impl Executor for Leader<'_> {
                         let sink = move |index, outcome| sink(first + index, outcome);
                         scope.spawn(move || report.send(engine.execute(problem, &jobs[batch], &sink)));
                     } else {
-                        cluster.send(rank, &Order::Solve { first, jobs: jobs[batch].into() });
+                        let backend = engine.0.has_choice().then(|| engine.0.name().into());
+                        cluster.send(rank, &Order::Solve { first, jobs: jobs[batch].into(), backend });
                     }
                 }
                 let (rank, (over, heard)) = match cluster.poll()? {

@@ -1,13 +1,14 @@
 //! Runs samples on a back end. One that blows up or does not converge is redone more carefully, and is never dropped.
 
-use super::{Input, Problem, SLOWDOWN, SOUND, failure_mode};
+use super::{Input, Level, Problem, SLOWDOWN, SOUND, failure_mode};
 use crate::backend::{Backend, Batch};
 use crate::config::units::LENGTH;
 use crate::error::{Error, Result};
 use crate::mechanics::{Drive, End, History, Model, Sample, Status};
 use crate::store::{Key, Outcome, Variant};
 use crate::{faults, limits};
-use std::sync::{Mutex, OnceLock};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, OnceLock};
 
 /// A sample is redone up to this many times.
 pub const RETRIES: u32 = 3;
@@ -30,17 +31,21 @@ pub fn sample_on_try(model: &Model, (factors, drive): &Input, retries: u32) -> S
 }
 
 impl Problem {
-    /// Runs the keys, which must share a level, and hands each outcome to `sink`. A sample that fails stops them all.
+    /// Runs the keys, and hands each outcome to `sink`. A sample that fails stops them all.
     pub fn solve(
         &self,
         backend: &dyn Backend,
         keys: &[Key],
         sink: &(dyn Fn(Key, Outcome) -> Result<()> + Sync),
     ) -> Result<()> {
-        let level = keys[0].level;
-        let built = self.level(level)?;
-        let input = self.inputs(level, &built, keys.iter().any(|key| key.variant != Variant::Uniform))?;
-        self.solve_inputs(backend, level, keys.len(), &|job| input(&keys[job]), &|job, outcome| {
+        let levels: Vec<usize> = keys.iter().map(|key| key.level).collect();
+        let built = self.levels_among(&levels)?;
+        let mut inputs = BTreeMap::new();
+        for (&level, built) in &built {
+            let random = keys.iter().any(|key| key.level == level && key.variant != Variant::Uniform);
+            inputs.insert(level, self.inputs(level, built, random)?);
+        }
+        self.solve_on_levels(backend, &levels, &|job| inputs[&levels[job]](&keys[job]), &|job, outcome| {
             let key = keys[job];
             let failure = |cause: String| {
                 let (sample, level, command) = (key.sample, key.sample_level, self.command(&key, backend));
@@ -70,28 +75,40 @@ impl Problem {
         input: &(dyn Fn(usize) -> Input + Sync),
         done: &Done,
     ) -> Result<()> {
-        self.expected_cost(level)?;
-        let built = self.level(level)?;
-        let mut jobs: Vec<(usize, f64)> = (0..count).map(|job| (job, 0.0)).collect();
-        let scratch = self.field.get().and_then(|field| field.as_ref().ok()?.bytes(level).ok()).unwrap_or(0.0);
+        self.solve_on_levels(backend, &vec![level; count], input, done)
+    }
+
+    /// Each level that is named, built.
+    pub fn levels_among(&self, levels: &[usize]) -> Result<BTreeMap<usize, Arc<Level>>> {
+        let distinct: BTreeSet<usize> = levels.iter().copied().collect();
+        distinct.into_iter().map(|level| Ok((level, self.level(level)?))).collect()
+    }
+
+    /// Runs one input for each of `levels`, on that level. The back end gets all levels at once, the finest first.
+    pub fn solve_on_levels(
+        &self,
+        backend: &dyn Backend,
+        levels: &[usize],
+        input: &(dyn Fn(usize) -> Input + Sync),
+        done: &Done,
+    ) -> Result<()> {
+        let built = self.levels_among(levels)?;
+        built.keys().try_for_each(|&level| self.expected_cost(level).map(drop))?;
+        let mut jobs: Vec<(usize, f64)> = (0..levels.len()).map(|job| (job, 0.0)).collect();
         for retries in 0..=RETRIES {
-            let floored = jobs.iter().map(|_| OnceLock::new()).collect();
-            let round = Round {
-                problem: self,
-                model: &built.model,
-                jobs,
-                retries,
-                scratch,
-                input,
-                done,
-                floored,
-                again: Mutex::default(),
-            };
-            backend.solve(&built.model, &round)?;
-            jobs = round.again.into_inner().expect(SOUND);
-            if jobs.is_empty() {
-                break;
+            let again = Mutex::default();
+            let mut rounds = Vec::new();
+            for (&level, built) in built.iter().rev() {
+                let jobs: Vec<_> = jobs.iter().copied().filter(|job| levels[job.0] == level).collect();
+                let floored = jobs.iter().map(|_| OnceLock::new()).collect();
+                let scratch = self.field.get().and_then(|field| field.as_ref().ok()?.bytes(level).ok()).unwrap_or(0.0);
+                let (model, again) = (&built.model, &again);
+                rounds.push(Round { problem: self, model, jobs, retries, scratch, input, done, floored, again });
             }
+            rounds.retain(|round| !round.jobs.is_empty());
+            backend
+                .solve_together(&rounds.iter().map(|round| (round.model, round as &dyn Batch)).collect::<Vec<_>>())?;
+            jobs = again.into_inner().expect(SOUND);
         }
         Ok(())
     }
@@ -143,7 +160,7 @@ impl Problem {
 
 type Done<'a> = dyn Fn(usize, Result<Outcome, String>) -> Result<()> + Sync + 'a;
 
-/// A round is one try at some jobs.
+/// A round is one try at some jobs of one level.
 struct Round<'a> {
     problem: &'a Problem,
     model: &'a Model,
@@ -154,7 +171,7 @@ struct Round<'a> {
     input: &'a (dyn Fn(usize) -> Input + Sync),
     done: &'a Done<'a>,
     floored: Vec<OnceLock<f64>>,
-    again: Mutex<Vec<(usize, f64)>>,
+    again: &'a Mutex<Vec<(usize, f64)>>,
 }
 
 impl Batch for Round<'_> {

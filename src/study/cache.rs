@@ -4,7 +4,7 @@ use super::Folder;
 use crate::cluster::{Executor, Job};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
-use crate::store::{Key, Outcome, Variant};
+use crate::store::{Key, Outcome, Store, Variant};
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::sync::mpsc;
@@ -55,6 +55,7 @@ impl<'a> SampleCache<'a> {
         if !outcomes.is_empty() {
             observer.note(&format!("resuming: {} simulations are stored", outcomes.len()));
         }
+        keep_backend(&folder.store, !outcomes.is_empty(), executor, observer)?;
         Ok(Self { problem, folder, executor, observer, outcomes, rounds: Vec::new(), asked: HashSet::new(), reused: 0 })
     }
 
@@ -110,6 +111,32 @@ impl<'a> SampleCache<'a> {
         let announce = |index: usize| observer.finish(missing[index].level, cost(&missing[index]));
         execute_and_save(self.executor, self.problem, &jobs, announce, save)
     }
+}
+
+/// Notes in the store which back end runs the study. A study that `resumes` goes on with the one noted there, if the
+/// choice was left to `auto`: back ends differ in their rounding, and a trial's verdict varies with the machine's load.
+pub(super) fn keep_backend(
+    store: &Store,
+    resumes: bool,
+    executor: &dyn Executor,
+    observer: &dyn Observer,
+) -> Result<()> {
+    const NOTE: &str = "backend";
+    let backend = executor.backend();
+    let noted: Option<String> = store.parsed(NOTE)?;
+    if let Some(noted) = noted.as_deref().filter(|&noted| resumes && noted != backend.name()) {
+        let reason = "auto keeps to the back end of the stored simulations";
+        backend.keep_to(noted, reason);
+        observer.note(&if backend.name() == noted {
+            format!("back end: {noted} after all, as {reason}")
+        } else {
+            format!("this study last ran on {noted}, and goes on with {}", backend.name())
+        });
+    }
+    if noted.as_deref() == Some(backend.name()) {
+        return Ok(());
+    }
+    store.set_notes(&[(NOTE.into(), serde_json::json!(backend.name()).to_string().as_bytes())])
 }
 
 /// Runs the jobs. `announce` hears of each as it ends, and `save` takes their outcomes in groups, on its own thread.

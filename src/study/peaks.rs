@@ -2,7 +2,7 @@
 //! so a command that asks for the same jobs again resumes, and two models never mix.
 
 use super::Observer;
-use super::cache::execute_and_save;
+use super::cache::{execute_and_save, keep_backend};
 use super::summary::CRUSHING_IS_A_CHECK;
 use crate::cluster::{Executor, Job};
 use crate::config::Spec;
@@ -85,7 +85,8 @@ fn job_hash(model: u64, job: &Job) -> u64 {
 
 impl<'a> PeakCache<'a> {
     pub fn new(store: &'a mut Store, executor: &'a dyn Executor, observer: &'a dyn Observer) -> Result<Self> {
-        let peaks = store.peaks()?.into_iter().collect();
+        let peaks: HashMap<_, _> = store.peaks()?.into_iter().collect();
+        keep_backend(store, !peaks.is_empty(), executor, observer)?;
         Ok(Self { store, executor, observer, peaks, asked: HashSet::new(), effort: Effort::default() })
     }
 

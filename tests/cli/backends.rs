@@ -166,6 +166,8 @@ pub fn trials() -> Vec<Trial> {
         a_spinning_plate_is_not_strained,
         frames_change_no_digit_of_a_gpu_sample,
         auto_takes_the_faster_back_end_and_says_why,
+        a_resumed_study_keeps_the_back_end_that_auto_chose,
+        levels_share_the_steps_of_a_gpu,
         bench_checks_a_gpu_and_shows_its_faults
     ];
     let explicit = cases().into_iter().chain(cohesive_cases()).map(|(name, changes)| (name.into(), changes));
@@ -258,6 +260,56 @@ fn auto_takes_the_faster_back_end_and_says_why() {
         let output = command.env("PERIMC_FAULTS", format!("gpu_pretend_hardware=1,{fault}")).output().unwrap();
         let said = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.success() && said.contains(choice) && said.contains(reason), "{fault}: {said}");
+    }
+}
+
+fn a_resumed_study_keeps_the_back_end_that_auto_chose() {
+    let sandbox = Sandbox::new();
+    let estimator = json!({
+        "min_level": 0, "max_level": 0, "sampling_tolerance": "50 %", "warmup_samples": 5, "speed_check_samples": 0,
+    });
+    sandbox.write("case.json", config(&json!({ "estimator": estimator, "loading": { "speed": "100 mm/s" } })));
+    let with_gpu_rate = |line: &str, millions: u32| {
+        let mut command = sandbox.perimc(&format!("{line} --json"));
+        let faults = format!("gpu_pretend_hardware=1,gpu_pretend_rate={millions}");
+        let output = command.env("PERIMC_FAULTS", faults).output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr).into_owned();
+        (serde_json::from_slice::<Value>(&output.stdout).expect(&said)["backend"].clone(), said)
+    };
+    let more = "--set estimator.warmup_samples=6";
+    for line in ["run case.json --out run", "tail case.json --probability 0.05 --tolerance 50% --out tail"] {
+        assert_eq!(with_gpu_rate(line, 0).0, "cpu");
+        let (backend, said) = with_gpu_rate(&format!("{line} {more}"), 1_000_000);
+        assert!(backend == "cpu" && said.contains("back end: cpu after all"), "{said}");
+    }
+    // A back end that is named overrules the study's, and is kept in its turn.
+    let (_, said) = with_gpu_rate("run case.json --out run --backend gpu", 0);
+    assert!(said.contains("last ran on cpu, and goes on with gpu"), "{said}");
+    assert!(with_gpu_rate("run case.json --out run", 0).1.contains("back end: gpu after all"));
+}
+
+fn levels_share_the_steps_of_a_gpu() {
+    for solver in ["explicit", "static"] {
+        let sandbox = Sandbox::new();
+        let beam = json!({ "type": "three_point_bend", "length": 0.1, "depth": 0.04, "thickness": 0.04, "span": 0.08 });
+        let loading = json!({ "speed": "50 mm/s", "solver": solver });
+        let estimator = json!({ "speed_check_samples": 0 });
+        sandbox.write("case.json", config(&json!({ "specimen": beam, "loading": loading, "estimator": estimator })));
+        let with_fault = |fault: &str| {
+            let mut command = sandbox.perimc(&format!("rates case.json --max-level 1 --samples 2 --out {fault}"));
+            let result =
+                json(command.args(["--backend", "gpu"]).env("PERIMC_FAULTS", format!("gpu_count_steps=1,{fault}")));
+            let mut warnings = result["warnings"].as_array().unwrap().iter().filter_map(Value::as_str);
+            let steps = warnings.find_map(|text| text.strip_suffix(" steps were taken one after another")).unwrap();
+            (steps.parse::<f64>().unwrap(), digits(result))
+        };
+        let (shared, expected) = with_fault("gpu_levels=8");
+        let (apart, result) = with_fault("gpu_levels=1");
+        // Level 0 takes at least half of level 1's steps, so a third of all steps go when it needs none of its own.
+        assert!(shared < 0.8 * apart, "{solver}: {shared} steps against {apart}");
+        assert_eq!(result, expected, "{solver}");
+        // The levels still share within small limits, and after a fault.
+        assert_eq!(with_fault("gpu_groups=3,gpu_destroy=9").1, expected, "{solver}");
     }
 }
 

@@ -44,8 +44,6 @@ pub const UNIFORMS: [Resource; 4] = [Resource::Model, Resource::Stencil, Resourc
 pub enum Groups {
     One,
     Tiles,
-    /// Tiles, and only when a sample's onsets are due.
-    TilesWhenDue,
     Cells,
     /// One for the probes, and then those for the cells.
     ProbesAndCells,
@@ -53,6 +51,11 @@ pub enum Groups {
     Hats,
     /// A segment of lanes for each row of the coarse inverse.
     Rows,
+}
+
+impl Groups {
+    /// In the order of a model's `spans`.
+    pub const ALL: [Self; 6] = [Self::One, Self::Tiles, Self::Cells, Self::ProbesAndCells, Self::Hats, Self::Rows];
 }
 
 pub struct Kernel {
@@ -76,9 +79,10 @@ const BOND_FORCE: Kernel = Kernel {
     writes: &[Particles, Histories, Forces, Counters],
 };
 
-const RENEW_ONSETS: Kernel = Kernel {
+/// It runs only when a sample's onsets are due.
+pub const RENEW_ONSETS: Kernel = Kernel {
     name: "renew_onsets",
-    groups: Groups::TilesWhenDue,
+    groups: Groups::Tiles,
     files: shaders!["law", "renew_onsets"],
     reads: &[Weights, StrainFits, States, Materials],
     writes: &[Onsets, Particles, Counters],

@@ -8,6 +8,8 @@ use bytemuck::{Pod, Zeroable};
 pub const RECORD_COUNT: usize = 16;
 pub const STENCIL_CAPACITY: usize = 1280;
 pub const SLOT_CAPACITY: usize = 1024;
+/// How many levels can share a dispatch.
+pub const LEVEL_CAPACITY: usize = 8;
 /// A load has up to four actuators.
 const ACTUATOR_CAPACITY: usize = 4 * limits::LOADS;
 /// There is a channel for each actuator and gauge, and one for the displacement under a force.
@@ -118,12 +120,33 @@ twins! {
         index: u32,
         value: f32,
     }
+    struct Span {
+        sample_groups: u32,
+        start: u32,
+        end: u32,
+        row_groups: u32,
+    }
+    struct Starts {
+        slot: u32,
+        cell: u32,
+        history: u32,
+        record: u32,
+        tally: u32,
+        family: u32,
+        mass: u32,
+        probe: u32,
+        term: u32,
+        entry: u32,
+        coarse_block: u32,
+        disturbance: u32,
+    }
     struct Model {
+        spans: [Span; 6],
+        starts: Starts,
         cell_counts: [u32; 3],
         cell_count: u32,
         tile_counts: [u32; 3],
         tile_count: u32,
-        row_groups: u32,
         history_capacity: u32,
         crushing_zone: u32,
         actuator_count: u32,
@@ -131,10 +154,9 @@ twins! {
         first_ghost: u32,
         probe_count: u32,
         channel_count: u32,
-        first_tally: u32,
         tally_count: u32,
         moving_groups: u32,
-        padding: u32,
+        padding: [u32; 3],
         law: Law,
         statics: Statics,
         actuators: [Actuator; ACTUATOR_CAPACITY],
@@ -143,8 +165,6 @@ twins! {
     struct Bond {
         xi: [f32; 3],
         inverse_square: f32,
-        cell_step: i32,
-        padding: [u32; 3],
     }
     struct Schedule {
         task: u32,

@@ -1,4 +1,5 @@
-//! The GPU back end runs many samples in each dispatch, through wgpu, and redoes a batch when the device fails.
+//! The GPU back end runs many samples, of all levels, in each dispatch. It goes through wgpu, and redoes the
+//! unfinished samples when the device fails.
 
 mod adapter;
 mod device;
@@ -9,29 +10,32 @@ mod packing;
 mod pipelines;
 mod queue;
 mod recorder;
+mod remainder;
 mod single;
 mod sizing;
 mod slots;
 mod statics;
+mod tables;
 #[cfg(test)]
 mod tests;
 
 pub use adapter::{Adapter, NO_ADAPTER};
 
 use super::cpu::Cpu;
-use super::{Backend, Batch, Run};
+use super::{Backend, Batch, Part, Run};
 use crate::error::{Error, Result};
-use crate::mechanics::{History, Model, Sample};
+use crate::faults;
+use crate::mechanics::{Model, Sample};
 use device::{Device, Fault};
-use packing::PackedSample;
 use queue::{NAME, SubmissionQueue, Usage};
-use rayon::prelude::*;
+use remainder::Remainder;
 use single::SingleSample;
 use slots::Slots;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 
-/// Cells in a full batch: enough to fill a large GPU, or to hide a software adapter's cost per dispatch.
+/// Cells in a level's full batch: enough to fill a large GPU, or to hide a software adapter's cost per dispatch.
 const HARDWARE_CELLS: usize = 1 << 19;
 const SOFTWARE_CELLS: usize = 1 << 15;
 /// Failures with no sample finished between them, after which the device is given up.
@@ -46,7 +50,10 @@ pub struct Gpu {
     fallback: Option<Cpu>,
     is_given_up: AtomicBool,
     notes: Mutex<Vec<String>>,
+    /// Of the last batch.
     usage: Mutex<Usage>,
+    /// The steps that the device has taken one after another, in all batches.
+    steps_in_sequence: AtomicU64,
 }
 
 impl Gpu {
@@ -59,6 +66,7 @@ impl Gpu {
             is_given_up: AtomicBool::new(false),
             notes: Mutex::default(),
             usage: Mutex::default(),
+            steps_in_sequence: AtomicU64::new(0),
         }
     }
 
@@ -75,17 +83,14 @@ impl Gpu {
         Ok(device.insert(Arc::new(Device::open(adapter)?)).clone())
     }
 
-    /// Calls `attempt` with ever fewer slots until it succeeds. An attempt also says whether it finished any sample.
-    /// Gives the back end that must do what is left, if any.
-    fn retry(
-        &self,
-        mut slots: usize,
-        mut attempt: impl FnMut(usize) -> (bool, Result<(), Fault>),
-    ) -> Result<Option<Cpu>> {
+    /// Calls `attempt` with an ever larger divisor for its slots until it succeeds. An attempt also says whether it
+    /// finished any sample. Gives the back end that must do what is left, if any.
+    fn retry(&self, mut attempt: impl FnMut(usize) -> (bool, Result<(), Fault>)) -> Result<Option<Cpu>> {
         let name = self.adapter.name();
         let mut failures = 0;
+        let mut divisor: usize = 1;
         while !self.is_given_up.load(Ordering::Relaxed) {
-            let (progressed, outcome) = attempt(slots);
+            let (progressed, outcome) = attempt(divisor);
             let cause = match outcome {
                 Ok(()) => return Ok(None),
                 Err(Fault::Other(error)) => return Err(error),
@@ -104,7 +109,7 @@ impl Gpu {
                     .fall_back(&format!("{name} failed {failures} times in a row: {cause}"), "Use --backend cpu");
             }
             self.note(format!("{name} failed, and its unfinished samples were redone in a smaller batch: {cause}"));
-            slots = slots.div_ceil(4);
+            divisor = divisor.saturating_mul(4);
         }
         Ok(self.fallback)
     }
@@ -124,40 +129,64 @@ impl Gpu {
         }
     }
 
-    /// Runs `jobs` through `slots` slots, and strikes out those that finish.
-    fn stream(&self, model: &Model, batch: &dyn Batch, jobs: &mut Vec<usize>, slots: usize) -> Result<(), Fault> {
+    /// Runs the batches, which are of one variant, in the same dispatches.
+    fn run(&self, remainders: &mut [Remainder]) -> Result<()> {
+        let is_shared = remainders.len() > 1;
+        let left = |remainders: &[Remainder]| remainders.iter().map(Batch::count).sum::<usize>();
+        let fallback = self.retry(|divisor| {
+            let before = left(remainders);
+            let outcome = match self.stream(remainders, divisor) {
+                // Each level may still fit alone, which is tried below.
+                Err(Fault::TooLarge(_)) if is_shared => Ok(()),
+                outcome => outcome,
+            };
+            (left(remainders) < before, outcome)
+        })?;
+        remainders.iter_mut().filter(|remainder| remainder.count() > 0).try_for_each(|remainder| match fallback {
+            Some(cpu) => cpu.solve(remainder.model, remainder),
+            None => self.run(std::slice::from_mut(remainder)),
+        })
+    }
+
+    /// Runs the jobs through the usual number of slots over `divisor`, and strikes out those that finish.
+    fn stream(&self, remainders: &mut [Remainder], divisor: usize) -> Result<(), Fault> {
+        let mut levels: Vec<_> = remainders.iter_mut().filter(|remainder| remainder.count() > 0).collect();
+        let Some(variant) = levels.first().map(|level| level.variant) else { return Ok(()) };
+        let slots = |level: &Remainder| self.width(level.model.body.grid.cells()).min(level.count()).div_ceil(divisor);
+        let wanted: Vec<_> = levels.iter().map(|level| (level.model, slots(level))).collect();
         let device = self.device()?;
-        let mut queue = SubmissionQueue::new(Slots::new(&device, model, batch.is_static(), slots.min(jobs.len()))?);
-        let mut finished = vec![false; batch.count()];
-        let (sender, receiver) = mpsc::sync_channel(queue.slots.sizes.slots);
-        let waiting = &*jobs;
-        let packers = super::workers(batch.scratch_bytes() + 100.0 * model.system.grid.cells() as f64);
-        let pack_all = move || {
-            let pack = |&job: &usize| (job, PackedSample::new(model, &batch.sample(job)));
-            let mut packed = waiting.chunks(packers).flat_map(|chunk| chunk.par_iter().map(pack).collect::<Vec<_>>());
-            packed.try_for_each(|sample| sender.send(sample).ok())
-        };
+        let mut queue = SubmissionQueue::new(Slots::new(&device, variant, &wanted)?);
+        let mut finished = HashSet::new();
         let outcome = std::thread::scope(|scope| {
-            // The fields of the next samples are drawn while these run.
-            scope.spawn(pack_all);
-            let mut packed = receiver.into_iter();
+            let mut packed = Vec::new();
+            for (level, on_device) in levels.iter().zip(&queue.slots.levels) {
+                let (sender, receiver) = mpsc::sync_channel(on_device.sizes.slots);
+                // The fields of the next samples are drawn while these run.
+                scope.spawn(move || level.pack(&sender));
+                packed.push(receiver.into_iter());
+            }
             loop {
-                while let Some(slot) = queue.free_slot()
-                    && let Some((job, sample)) = packed.next()
-                {
-                    queue.load(slot, job, &sample);
+                for (level, packed) in packed.iter_mut().enumerate() {
+                    while let Some(slot) = queue.free_slot(level)
+                        && let Some((job, sample)) = packed.next()
+                    {
+                        queue.load(slot, job, &sample);
+                    }
                 }
                 if queue.is_idle() {
                     return Ok(());
                 }
-                for (job, history) in queue.advance(u32::MAX)? {
-                    finished[job] = true;
-                    batch.finish(job, history)?;
+                for (level, job, history) in queue.advance(u32::MAX)? {
+                    finished.insert((level, job));
+                    levels[level].batch.finish(job, history)?;
                 }
             }
         });
-        jobs.retain(|&job| !finished[job]);
+        for (index, level) in levels.iter_mut().enumerate() {
+            level.jobs.retain(|&job| !finished.contains(&(index, job)));
+        }
         *self.usage.lock().expect(SOUND) = queue.usage;
+        self.steps_in_sequence.fetch_add(queue.usage.in_sequence, Ordering::Relaxed);
         outcome
     }
 
@@ -170,31 +199,6 @@ impl Gpu {
 
 const SOUND: &str = "no thread panicked";
 
-/// The samples of a batch that are still to be run, by their indices in it.
-struct Remainder<'a>(&'a dyn Batch, &'a [usize]);
-
-impl Batch for Remainder<'_> {
-    fn count(&self) -> usize {
-        self.1.len()
-    }
-
-    fn sample(&self, index: usize) -> Sample {
-        self.0.sample(self.1[index])
-    }
-
-    fn finish(&self, index: usize, history: History) -> Result<()> {
-        self.0.finish(self.1[index], history)
-    }
-
-    fn is_static(&self) -> bool {
-        self.0.is_static()
-    }
-
-    fn scratch_bytes(&self) -> f64 {
-        self.0.scratch_bytes()
-    }
-}
-
 impl Backend for Gpu {
     fn name(&self) -> &'static str {
         NAME
@@ -205,7 +209,9 @@ impl Backend for Gpu {
     }
 
     fn notes(&self) -> Vec<String> {
-        self.notes.lock().expect(SOUND).clone()
+        let steps = self.steps_in_sequence.load(Ordering::Relaxed);
+        let count = faults::injected("gpu_count_steps").map(|_| format!("{steps} steps were taken one after another"));
+        self.notes.lock().expect(SOUND).iter().cloned().chain(count).collect()
     }
 
     fn width(&self, cells: usize) -> usize {
@@ -215,13 +221,14 @@ impl Backend for Gpu {
     }
 
     fn solve(&self, model: &Model, batch: &dyn Batch) -> Result<()> {
-        let mut jobs: Vec<usize> = (0..batch.count()).collect();
-        let fallback = self.retry(self.width(model.body.grid.cells()).min(jobs.len()), |slots| {
-            let before = jobs.len();
-            let outcome = if jobs.is_empty() { Ok(()) } else { self.stream(model, batch, &mut jobs, slots) };
-            (jobs.len() < before, outcome)
-        })?;
-        fallback.map_or(Ok(()), |cpu| cpu.solve(model, &Remainder(batch, &jobs)))
+        self.solve_together(&[(model, batch)])
+    }
+
+    fn solve_together(&self, parts: &[Part]) -> Result<()> {
+        let most_levels = faults::injected("gpu_levels").map_or(layout::LEVEL_CAPACITY, |levels| levels as usize);
+        let mut remainders: Vec<_> = parts.iter().copied().map(Remainder::all_of).collect();
+        let alike = remainders.chunk_by_mut(|one, next| one.variant == next.variant);
+        alike.flat_map(|alike| alike.chunks_mut(most_levels)).try_for_each(|shared| self.run(shared))
     }
 
     fn simulate(&self, model: &Model, sample: &Sample, run: Run) -> Result<()> {
@@ -230,7 +237,7 @@ impl Backend for Gpu {
             let mut single = SingleSample::new(&device, model, sample)?;
             run(&mut single).map_err(|error| single.fault.take().unwrap_or(Fault::Other(error)))
         };
-        let fallback = self.retry(1, |_| (false, attempt()))?;
+        let fallback = self.retry(|_| (false, attempt()))?;
         fallback.map_or(Ok(()), |cpu| cpu.simulate(model, sample, run))
     }
 }

@@ -33,13 +33,10 @@ pub fn law(model: &Model) -> layout::Law {
 }
 
 pub fn stencil(model: &Model) -> Vec<layout::Bond> {
-    let [columns, rows, _] = model.system.grid.counts.map(|count| count as i64);
     let mut bonds = vec![layout::Bond::zeroed(); STENCIL_CAPACITY];
     for (index, xi) in model.bonds.iter().enumerate() {
-        let [i, j, k] = model.system.stencil.offsets[index];
         bonds[index].xi = narrow(*xi);
         bonds[index].inverse_square = xi.norm_squared().recip() as f32;
-        bonds[index].cell_step = (i + columns * (j + rows * k)) as i32;
     }
     bonds
 }
@@ -59,7 +56,8 @@ pub fn weights(model: &Model) -> Vec<f32> {
     weights
 }
 
-/// For each family and each component of the moments, the strain as a `Tensor`.
+/// For each family and each component of the moments, the strain as a `Tensor`. Zeros follow for an empty
+/// cell's family, as in [`weights`].
 pub fn strain_fits(model: &Model) -> Vec<f32> {
     /// The place in a [`crate::mechanics::stress::Tensor`] of each entry of a matrix.
     const COMPONENT: [[usize; 3]; 3] = [[0, 2, 4], [2, 1, 5], [4, 5, 3]];
@@ -80,6 +78,7 @@ pub fn strain_fits(model: &Model) -> Vec<f32> {
             }
         }
     }
+    fits.resize(fits.len() + fits.len() / model.system.families.len(), 0.0);
     fits
 }
 

@@ -1,17 +1,16 @@
 //! This module compiles the kernels once for each variant. The size of the grid is not compiled in, so
-//! the levels of a study share their kernels.
+//! the levels of a study share their kernels, and can share a dispatch.
 
 use super::kernels::{EXPLICIT_STEP, Kernel, Resource, STATIC_ROUND};
 use super::layout::State;
 use crate::faults;
 use crate::mechanics::Model;
+use crate::mechanics::boundary::{Action, Actuator};
 use std::collections::HashMap;
 use std::sync::Mutex;
 
 /// The workgroup memory that every adapter has.
 const WORKGROUP_BYTES: usize = 16 << 10;
-/// With more probes than this, the load controller gets the largest workgroup that every adapter has.
-const FEW_PROBES: usize = 256;
 
 /// All that is compiled into the kernels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -29,13 +28,18 @@ pub struct Variant {
 impl Variant {
     pub fn of(model: &Model, is_static: bool) -> Self {
         let stencil = &model.system.stencil;
+        // Contacts in a plane have few probes. Other loads get the largest workgroup that every adapter has. The choice
+        // is the same on every level, as it sets the order of sums.
+        let is_contact =
+            |actuator: &Actuator| matches!(actuator.action, Action::Bearing { .. } | Action::Roller { .. });
+        let has_few_probes = model.system.grid.dimension == 2 && model.boundary.actuators.iter().all(is_contact);
         Self {
             dimension: model.system.grid.dimension,
             stencil_count: stencil.len(),
             halo: stencil.offsets.iter().map(|offset| offset[0]).fold(1, i64::max) as usize,
             cohesive: model.constants.law.cohesive,
             is_static,
-            lanes: if model.boundary.probes.len() > FEW_PROBES { 256 } else { 64 },
+            lanes: if has_few_probes { 64 } else { 256 },
         }
     }
 

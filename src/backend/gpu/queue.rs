@@ -32,9 +32,9 @@ struct Occupant<'a> {
 
 impl Occupant<'_> {
     /// Adds the records of a submission that should have brought the sample to `step`.
-    fn read(&mut self, readings: &Readings, sizes: &Sizes, slot: usize, step: u32) -> Result<(), Fault> {
+    fn read(&mut self, readings: &Readings, sizes: &Sizes, step: u32) -> Result<(), Fault> {
         let recorder = &mut self.recorder;
-        let counters = readings.counters(slot);
+        let counters = readings.counters;
         if counters.steps != step {
             let counted = counters.steps;
             return Err(Fault::Device(format!("a submission was dropped: a sample is at step {counted}, not {step}")));
@@ -44,13 +44,13 @@ impl Occupant<'_> {
                 return Err(sizes.overflow());
             }
             for index in recorder.history.records.len()..counters.load_steps as usize {
-                recorder.add_load_step(readings.record(slot, index));
+                recorder.add_load_step(readings.record(index));
             }
             recorder.take_status(counters);
             return Ok(());
         }
         while recorder.history.status == Status::Running && recorder.window_end() <= step.into() {
-            let sums = readings.record(slot, recorder.history.records.len());
+            let sums = readings.record(recorder.history.records.len());
             if Recorder::has_overflowed(sums) {
                 return Err(sizes.overflow());
             }
@@ -70,12 +70,17 @@ struct Submission {
     expected: Vec<Option<(usize, u32)>>,
 }
 
+/// A sample's level, as its place among the slots' levels, its job and its history.
+pub type Ended = (usize, usize, History);
+
 /// How many steps of single slots the device has taken.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Usage {
     pub dispatched: u64,
     /// Those that swept the bonds of a sample before its end.
     pub live: u64,
+    /// The steps that it took one after another, however many slots each covered.
+    pub in_sequence: u64,
 }
 
 pub struct SubmissionQueue<'a> {
@@ -92,7 +97,7 @@ pub struct SubmissionQueue<'a> {
 impl<'a> SubmissionQueue<'a> {
     pub fn new(slots: Slots<'a>) -> Self {
         Self {
-            occupants: (0..slots.sizes.slots).map(|_| None).collect(),
+            occupants: (0..slots.count()).map(|_| None).collect(),
             slots,
             usage: Usage::default(),
             in_flight: VecDeque::new(),
@@ -102,13 +107,13 @@ impl<'a> SubmissionQueue<'a> {
         }
     }
 
-    pub fn free_slot(&self) -> Option<usize> {
-        self.occupants.iter().position(Option::is_none)
+    pub fn free_slot(&self, level: usize) -> Option<usize> {
+        self.slots.levels[level].slots().find(|&slot| self.occupants[slot].is_none())
     }
 
     pub fn load(&mut self, slot: usize, job: usize, sample: &PackedSample) {
         self.slots.load(slot, sample);
-        let recorder = Recorder::new(self.slots.model, sample.schedule, NAME);
+        let recorder = Recorder::new(self.slots.levels[self.slots.level_of(slot)].model, sample.schedule, NAME);
         self.occupants[slot] = Some(Occupant { job, submitted: 0, recorder });
     }
 
@@ -123,7 +128,7 @@ impl<'a> SubmissionQueue<'a> {
 
     /// Submits more steps, taking no sample past step `until`, and reads the oldest submission back. Gives the samples
     /// that have ended, whose slots are then free.
-    pub fn advance(&mut self, until: u32) -> Result<Vec<(usize, History)>, Fault> {
+    pub fn advance(&mut self, until: u32) -> Result<Vec<Ended>, Fault> {
         interrupt::check()?;
         if self.in_flight.is_empty() {
             self.last_event = Instant::now();
@@ -136,7 +141,7 @@ impl<'a> SubmissionQueue<'a> {
     fn next_steps(&self, until: u32) -> u32 {
         let Some(oldest) = self.occupants.iter().flatten().max_by_key(|occupant| occupant.submitted) else { return 0 };
         let longest_for = |occupant: &Occupant| {
-            if self.slots.sizes.variant.is_static {
+            if self.slots.variant.is_static {
                 // A load step takes several rounds, so these cannot leave more records than a slot holds.
                 return RECORD_COUNT as u32;
             }
@@ -147,7 +152,7 @@ impl<'a> SubmissionQueue<'a> {
         let steps = self.occupants.iter().flatten().map(longest_for).fold(self.steps_per_submission, u32::min);
         // Samples that start at an update of the others' onsets share all later updates with them.
         let past_update = (oldest.submitted + steps) % oldest.recorder.schedule.onset_steps as u32;
-        let variant = &self.slots.sizes.variant;
+        let variant = &self.slots.variant;
         let aligns = variant.cohesive && !variant.is_static && self.occupants.len() > 1 && past_update < steps;
         (if aligns { steps - past_update } else { steps }).min(until - oldest.submitted)
     }
@@ -155,14 +160,16 @@ impl<'a> SubmissionQueue<'a> {
     /// Says whether there was anything to submit.
     fn submit(&mut self, until: u32) -> Result<bool, Fault> {
         let steps = self.next_steps(until);
-        let Some(last) = self.occupants.iter().rposition(Option::is_some).filter(|_| steps > 0) else {
+        if steps == 0 {
             return Ok(false);
-        };
-        let mut schedules = vec![layout::Schedule::zeroed(); last + 1];
-        let mut expected = vec![None; last + 1];
+        }
+        self.usage.in_sequence += u64::from(steps);
+        let mut schedules = vec![layout::Schedule::zeroed(); self.occupants.len()];
+        let mut expected = vec![None; self.occupants.len()];
         for (slot, occupant) in self.occupants.iter_mut().enumerate() {
             let Some(occupant) = occupant else { continue };
-            schedules[slot] = packing::schedule(self.slots.model, &occupant.recorder.schedule, occupant.submitted);
+            let Recorder { model, schedule, .. } = &occupant.recorder;
+            schedules[slot] = packing::schedule(model, schedule, occupant.submitted);
             occupant.submitted += steps;
             expected[slot] = Some((occupant.job, occupant.submitted));
             self.usage.dispatched += u64::from(steps);
@@ -178,9 +185,8 @@ impl<'a> SubmissionQueue<'a> {
         Ok(true)
     }
 
-    fn receive(&mut self, submission: Submission) -> Result<Vec<(usize, History)>, Fault> {
+    fn receive(&mut self, submission: Submission) -> Result<Vec<Ended>, Fault> {
         let (words, staging) = self.slots.device.receive(submission.download)?;
-        let readings = self.slots.readings(&words);
         self.spare_buffers.push(staging);
         let seconds = std::mem::replace(&mut self.last_event, Instant::now()).elapsed().as_secs_f64();
         let fitting = (f64::from(submission.steps) * SUBMISSION_SECONDS / seconds) as u32;
@@ -193,10 +199,11 @@ impl<'a> SubmissionQueue<'a> {
                 // The slot was refilled after this submission, which still shows its old sample.
                 continue;
             }
-            occupant.read(&readings, &self.slots.sizes, slot, step)?;
+            let level = self.slots.level_of(slot);
+            occupant.read(&self.slots.readings(&words, slot), &self.slots.levels[level].sizes, step)?;
             if occupant.recorder.history.status != Status::Running {
                 self.usage.live += occupant.recorder.history.sweeps();
-                ended.extend(self.occupants[slot].take().map(|occupant| (job, occupant.recorder.history)));
+                ended.extend(self.occupants[slot].take().map(|occupant| (level, job, occupant.recorder.history)));
             }
         }
         Ok(ended)

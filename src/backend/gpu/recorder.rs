@@ -8,7 +8,7 @@ use crate::mechanics::controller::{Condition, ENERGY_MARGIN};
 use crate::mechanics::{History, Model, Record, Schedule, Status};
 
 pub struct Recorder<'a> {
-    model: &'a Model,
+    pub model: &'a Model,
     pub schedule: Schedule,
     most_work: f64,
     pub history: History,

@@ -2,6 +2,7 @@
 
 use super::device::{Device, Fault};
 use super::packing::PackedSample;
+use super::pipelines::Variant;
 use super::queue::{NAME, SubmissionQueue};
 use super::slots::Slots;
 use crate::error::{Error, Result};
@@ -18,7 +19,7 @@ pub struct SingleSample<'a> {
 impl<'a> SingleSample<'a> {
     pub fn new(device: &'a Device, model: &'a Model, sample: &Sample) -> Result<Self, Fault> {
         let is_static = sample.schedule.drive.load_steps.is_some();
-        let mut queue = SubmissionQueue::new(Slots::new(device, model, is_static, 1)?);
+        let mut queue = SubmissionQueue::new(Slots::new(device, Variant::of(model, is_static), &[(model, 1)])?);
         queue.load(0, 0, &PackedSample::new(model, sample));
         Ok(Self { queue, window_steps: sample.schedule.window_steps, history: History::new(NAME), fault: None })
     }
@@ -34,7 +35,7 @@ impl Simulation for SingleSample<'_> {
     /// device waits after each. A static sample stops by itself.
     fn advance(&mut self, steps: u64) -> Result<()> {
         let until = (self.history.steps + steps).min(u32::MAX.into());
-        let is_static = self.queue.slots.sizes.variant.is_static;
+        let is_static = self.queue.slots.variant.is_static;
         if is_static {
             self.queue.slots.pause_at(until as u32);
         }
@@ -43,7 +44,7 @@ impl Simulation for SingleSample<'_> {
             let window_end = (reached + 1).next_multiple_of(self.window_steps);
             let last_step = if is_static { u32::MAX } else { window_end.min(until) as u32 };
             let ended = self.queue.advance(last_step).map_err(|fault| self.keep(fault))?;
-            ended.into_iter().for_each(|(_, history)| self.history = history);
+            ended.into_iter().for_each(|(.., history)| self.history = history);
         }
         if let Some(running) = self.queue.history(0) {
             self.history = running.clone();

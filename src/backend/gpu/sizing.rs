@@ -7,6 +7,7 @@ use super::layout::{self, CELLS_PER_LANE, RECORD_COUNT, SLOT_CAPACITY};
 use super::loads::PackedLoads;
 use super::packing;
 use super::pipelines::Variant;
+use super::tables::Tables;
 use crate::mechanics::Model;
 use crate::text::figures;
 use bytemuck::Zeroable;
@@ -15,6 +16,8 @@ use bytemuck::Zeroable;
 pub const SUM_BYTES: u64 = 16;
 /// No more invocations than this share the sum over one bearing, as one of them then adds up their parts.
 const MOST_BEARING_LANES: usize = 32;
+/// A workgroup's number in a dispatch, with those that fill up the last row, must fit in 32 bits.
+const MOST_GROUPS: u64 = 1 << 31;
 
 pub struct Sizes {
     pub slots: usize,
@@ -25,17 +28,11 @@ pub struct Sizes {
 }
 
 impl Sizes {
-    /// Takes `wanted` slots, or as many as the limits allow. `shared_bytes` is the largest buffer that they all share.
-    pub fn new(
-        adapter: &Adapter,
-        model: &Model,
-        loads: &PackedLoads,
-        statics: Option<layout::Statics>,
-        shared_bytes: usize,
-        wanted: usize,
-    ) -> Result<Self, Fault> {
+    /// Takes `wanted` slots, or as many as fit in an equal share of the limits among so many `levels`.
+    pub fn new(adapter: &Adapter, model: &Model, tables: &Tables, wanted: usize, levels: usize) -> Result<Self, Fault> {
+        let statics = tables.statics.as_ref().map(|statics| statics.uniform);
         let variant = Variant::of(model, statics.is_some());
-        let mut uniform = uniform(model, &variant, loads, statics);
+        let mut uniform = uniform(model, &variant, &tables.loads, statics);
         let cells = u64::from(uniform.cell_count);
         let per_cell = |bytes: usize| cells * bytes as u64;
         let vector_bytes = 4 * layout::vector_stride(variant.dimension);
@@ -61,10 +58,10 @@ impl Sizes {
             per_slot.push((Resource::Velocities, per_cell(vector_bytes)));
         }
 
-        let limit = adapter.binding_limit();
+        let limit = adapter.binding_limit() / levels as u64;
         let history_bytes = (4 * variant.stencil_count * layout::history_words(variant.cohesive)) as u64;
         let largest = per_slot.iter().map(|buffer| buffer.1).fold(history_bytes, u64::max);
-        let needed = largest.max(shared_bytes as u64);
+        let needed = tables.parts().iter().map(|part| part.1.len() as u64).fold(largest, u64::max);
         if needed > limit {
             return Err(Fault::TooLarge(format!(
                 "one sample of {cells} cells needs a buffer of {}, and the adapter allows {}",
@@ -72,10 +69,13 @@ impl Sizes {
                 megabytes(limit)
             )));
         }
-        uniform.row_groups = adapter.group_limit();
-        let of_kernels = variant.kernels().iter().map(|kernel| group_count(&uniform, &variant, kernel.groups));
+        for (span, groups) in (0..).zip(Groups::ALL) {
+            uniform.spans[span].sample_groups = group_count(&uniform, &variant, groups);
+            uniform.spans[span].row_groups = adapter.group_limit();
+        }
+        let of_kernels = variant.kernels().iter().map(|kernel| uniform.spans[kernel.groups as usize].sample_groups);
         let groups = of_kernels.fold(0, u32::max);
-        let most_groups = u64::from(uniform.row_groups).pow(2);
+        let most_groups = u64::from(adapter.group_limit()).pow(3).min(MOST_GROUPS) / levels as u64;
         if u64::from(groups) > most_groups {
             return Err(Fault::TooLarge(format!(
                 "one sample of {cells} cells needs {groups} workgroups, and the adapter allows {most_groups}"
@@ -85,18 +85,26 @@ impl Sizes {
         // Every particle has room for a history, unless even a single sample is too large for that.
         let particles = model.system.particles() as u64;
         let fitting = (limit / largest.max(particles * history_bytes)) as usize;
-        let slots = wanted.min(fitting).min(uniform.row_groups as usize).clamp(1, SLOT_CAPACITY);
+        let slots = wanted.min(fitting).min((most_groups / u64::from(groups)) as usize).max(1);
         let history_capacity = particles.min(limit / history_bytes);
         per_slot.push((Resource::Histories, history_capacity * history_bytes));
         uniform.history_capacity = history_capacity as u32;
-        uniform.first_tally = slots as u32 * record_entries;
         Ok(Self { slots, per_slot, uniform, variant })
     }
 
-    /// The workgroups along x and y of a dispatch.
-    pub fn dispatch(&self, groups: Groups) -> [u32; 2] {
-        let count = group_count(&self.uniform, &self.variant, groups);
-        [count.min(self.uniform.row_groups), count.div_ceil(self.uniform.row_groups)]
+    /// The entries of `sums` that the records of one slot take.
+    pub fn record_entries(&self) -> u32 {
+        RECORD_COUNT as u32 * (self.uniform.channel_count + 1)
+    }
+
+    /// Moves `starts` on to the next level's slots.
+    pub fn pass(&self, starts: &mut layout::Starts) {
+        let slots = self.slots as u32;
+        starts.slot += slots;
+        starts.cell += slots * self.uniform.cell_count;
+        starts.history += slots * self.uniform.history_capacity;
+        starts.record += slots * self.record_entries();
+        starts.tally += slots * self.uniform.tally_count;
     }
 
     /// The fault of a sample whose softened particles have outgrown `histories`.
@@ -111,11 +119,18 @@ impl Sizes {
     }
 }
 
+/// Cuts the slots that each level wants until the device can hold them all. Those that want few keep them.
+pub fn share_slots(wanted: &[usize]) -> Vec<usize> {
+    let total = |most: usize| wanted.iter().map(|&own| own.min(most)).sum::<usize>();
+    let most = (1..=SLOT_CAPACITY).rfind(|&most| total(most) <= SLOT_CAPACITY).unwrap_or(1);
+    wanted.iter().map(|&own| own.min(most)).collect()
+}
+
 fn group_count(uniform: &layout::Model, variant: &Variant, groups: Groups) -> u32 {
     let for_nodes = |segment_lanes: u32| (uniform.statics.node_count * segment_lanes).div_ceil(variant.lanes as u32);
     match groups {
         Groups::One => 1,
-        Groups::Tiles | Groups::TilesWhenDue => uniform.tile_count,
+        Groups::Tiles => uniform.tile_count,
         Groups::Cells => uniform.moving_groups,
         Groups::ProbesAndCells => 1 + uniform.moving_groups,
         Groups::Hats => for_nodes(uniform.statics.hat_lanes),

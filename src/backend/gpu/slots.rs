@@ -1,17 +1,18 @@
 //! A slot holds one sample on the device. This module owns the buffers of a number of slots, and records their steps.
+//! The slots may belong to several levels, and every dispatch covers them all.
 
 use super::device::{Device, Fault};
-use super::kernels::{Groups, Resource, UNIFORMS};
-use super::layout::{self, RECORD_COUNT, SLOT_CAPACITY};
-use super::loads::PackedLoads;
+use super::kernels::{Groups, RENEW_ONSETS, Resource, UNIFORMS};
+use super::layout::{self, LEVEL_CAPACITY, RECORD_COUNT, SLOT_CAPACITY};
 use super::packing::{self, PackedSample};
 use super::pipelines::Variant;
-use super::sizing::{SUM_BYTES, Sizes};
-use super::statics::PackedStatics;
+use super::sizing::{SUM_BYTES, Sizes, share_slots};
+use super::tables::Tables;
 use crate::grid::Point;
 use crate::mechanics::{Model, Snapshot, Softened};
 use bytemuck::{Zeroable, bytes_of, cast_slice};
 use std::collections::HashMap;
+use std::ops::Range;
 use wgpu::BufferUsages;
 
 /// The most steps in one submission.
@@ -21,10 +22,28 @@ const TICK_STRIDE: u32 = 256;
 /// No buffer is smaller, so that one with nothing to hold can still be bound as an array of any struct.
 const LEAST_BYTES: u64 = 256;
 
-pub struct Slots<'a> {
-    pub device: &'a Device,
+/// The slots that hold the samples of one model.
+pub struct Level<'a> {
     pub model: &'a Model,
     pub sizes: Sizes,
+}
+
+impl Level<'_> {
+    pub fn slots(&self) -> Range<usize> {
+        let first = self.sizes.uniform.starts.slot as usize;
+        first..first + self.sizes.slots
+    }
+
+    /// The bytes that one slot has in a buffer.
+    fn slot_bytes(&self, resource: Resource) -> u64 {
+        self.sizes.per_slot.iter().find(|buffer| buffer.0 == resource).map_or(0, |buffer| buffer.1)
+    }
+}
+
+pub struct Slots<'a> {
+    pub device: &'a Device,
+    pub levels: Vec<Level<'a>>,
+    pub variant: Variant,
     buffers: HashMap<Resource, wgpu::Buffer>,
     /// In the order of a step.
     kernels: Vec<(wgpu::ComputePipeline, wgpu::BindGroup)>,
@@ -32,78 +51,85 @@ pub struct Slots<'a> {
     newly_loaded: Vec<usize>,
 }
 
-/// What a submission leaves for the host.
+/// What a submission leaves for the host about one slot.
 pub struct Readings<'a> {
-    sums: &'a [[f32; 4]],
-    counters: &'a [layout::Counters],
-    record_entries: usize,
+    records: &'a [[f32; 4]],
+    pub counters: &'a layout::Counters,
 }
 
 impl Readings<'_> {
-    pub fn counters(&self, slot: usize) -> &layout::Counters {
-        &self.counters[slot]
-    }
-
-    /// One of a slot's latest records, as `end_window` or `record_step` wrote it.
-    pub fn record(&self, slot: usize, index: usize) -> &[[f32; 4]] {
-        &self.sums[(slot * RECORD_COUNT + index % RECORD_COUNT) * self.record_entries..][..self.record_entries]
+    /// One of the latest records, as `end_window` or `record_step` wrote it.
+    pub fn record(&self, index: usize) -> &[[f32; 4]] {
+        let entries = self.records.len() / RECORD_COUNT;
+        &self.records[index % RECORD_COUNT * entries..][..entries]
     }
 }
 
 impl<'a> Slots<'a> {
-    /// Takes `wanted` slots, or as many as the adapter's limits allow.
-    pub fn new(device: &'a Device, model: &'a Model, is_static: bool, wanted: usize) -> Result<Self, Fault> {
-        let variant = Variant::of(model, is_static);
-        let loads = PackedLoads::new(model);
-        let weights = packing::weights(model);
-        let strain_fits = if variant.cohesive { packing::strain_fits(model) } else { Vec::new() };
-        let inverse_masses = packing::inverse_masses(model);
-        let statics = is_static.then(|| PackedStatics::new(model, &loads.channel_starts)).transpose()?;
-        let mut shared: Vec<(Resource, &[u8])> = vec![
-            (Resource::Weights, cast_slice(&weights)),
-            (Resource::StrainFits, cast_slice(&strain_fits)),
-            (Resource::InverseMasses, cast_slice(&inverse_masses)),
-            (Resource::Probes, cast_slice(&loads.probes)),
-            (Resource::Terms, cast_slice(&loads.terms)),
-        ];
-        if let Some(statics) = &statics {
-            shared.push((Resource::Entries, cast_slice(&statics.entries)));
-            shared.push((Resource::CoarseInverse, cast_slice(&statics.coarse_inverse)));
-            shared.push((Resource::Disturbances, cast_slice(&statics.disturbances)));
+    /// Takes the slots that each model wants, or as many as the adapter's limits allow. All must be of the variant.
+    pub fn new(device: &'a Device, variant: Variant, wanted: &[(&'a Model, usize)]) -> Result<Self, Fault> {
+        let counts = share_slots(&wanted.iter().map(|level| level.1).collect::<Vec<_>>());
+        let mut levels = Vec::new();
+        let mut contents: HashMap<Resource, Vec<u8>> = HashMap::new();
+        let mut starts = layout::Starts::zeroed();
+        for (&(model, _), count) in wanted.iter().zip(counts) {
+            let tables = Tables::new(model, variant)?;
+            let mut sizes = Sizes::new(&device.adapter, model, &tables, count, wanted.len())?;
+            sizes.uniform.starts = starts;
+            sizes.pass(&mut starts);
+            tables.pass(&mut starts);
+            tables.parts().into_iter().for_each(|(table, bytes)| contents.entry(table).or_default().extend(bytes));
+            levels.push(Level { model, sizes });
         }
-        let static_sizes = statics.as_ref().map(|statics| statics.uniform);
-        let shared_bytes = shared.iter().map(|buffer| buffer.1.len()).fold(0, usize::max);
-        let sizes = Sizes::new(&device.adapter, model, &loads, static_sizes, shared_bytes, wanted)?;
-
-        let stencil = packing::stencil(model);
+        let no_span = layout::Span { end: u32::MAX, ..Zeroable::zeroed() };
+        let mut models = vec![layout::Model { spans: [no_span; _], ..Zeroable::zeroed() }; LEVEL_CAPACITY];
+        for (level, model) in levels.iter_mut().zip(&mut models) {
+            // The tallies follow the records of all levels.
+            level.sizes.uniform.starts.tally += starts.record;
+            *model = level.sizes.uniform;
+        }
+        let stencil = packing::stencil(levels[0].model);
         let schedules = vec![layout::Schedule::zeroed(); SLOT_CAPACITY];
         let ticks: Vec<_> = (0..MOST_STEPS).map(|tick| [tick; TICK_STRIDE as usize / 4]).collect();
-        let uniforms = [bytes_of(&sizes.uniform), cast_slice(&stencil), cast_slice(&schedules), cast_slice(&ticks)];
+        let uniforms = [cast_slice(&models), cast_slice(&stencil), cast_slice(&schedules), cast_slice(&ticks)];
+        contents.extend(UNIFORMS.into_iter().zip(uniforms.map(<[u8]>::to_vec)));
+
         let mut buffers = HashMap::new();
-        for (resource, bytes) in UNIFORMS.into_iter().zip(uniforms).chain(shared) {
+        for (resource, bytes) in contents {
             let usage = match resource {
-                Resource::Schedules if is_static => BufferUsages::UNIFORM | BufferUsages::STORAGE,
+                Resource::Schedules if variant.is_static => BufferUsages::UNIFORM | BufferUsages::STORAGE,
                 _ if UNIFORMS.contains(&resource) => BufferUsages::UNIFORM,
                 _ => BufferUsages::STORAGE,
             };
             let buffer = device.buffer(LEAST_BYTES.max(bytes.len() as u64), usage);
-            device.queue.write_buffer(&buffer, 0, bytes);
+            device.queue.write_buffer(&buffer, 0, &bytes);
             buffers.insert(resource, buffer);
         }
-        for &(resource, bytes) in &sizes.per_slot {
-            let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
-            buffers.insert(resource, device.buffer(sizes.slots as u64 * bytes, usage));
+        for &(resource, _) in &levels[0].sizes.per_slot {
+            let bytes = offset(&levels, resource, starts.slot as usize);
+            buffers.insert(resource, device.buffer(bytes, BufferUsages::STORAGE | BufferUsages::COPY_SRC));
         }
         device.check()?;
         let kernels = bind_kernels(device, variant, &buffers);
         device.check()?;
-        Ok(Self { device, model, sizes, buffers, kernels, newly_loaded: Vec::new() })
+        Ok(Self { device, levels, variant, buffers, kernels, newly_loaded: Vec::new() })
+    }
+
+    pub fn count(&self) -> usize {
+        self.levels.iter().map(|level| level.sizes.slots).sum()
+    }
+
+    /// The place in `levels` of the one that a slot belongs to.
+    pub fn level_of(&self, slot: usize) -> usize {
+        self.levels.partition_point(|level| level.slots().end <= slot)
     }
 
     /// Takes effect with the next submission.
     pub fn load(&mut self, slot: usize, sample: &PackedSample) {
         let write = |resource, bytes: &[u8]| {
-            self.device.queue.write_buffer(&self.buffers[&resource], (slot * bytes.len()) as u64, bytes);
+            let is_uniform = resource == Resource::Schedules;
+            let at = if is_uniform { (slot * bytes.len()) as u64 } else { offset(&self.levels, resource, slot) };
+            self.device.queue.write_buffer(&self.buffers[&resource], at, bytes);
         };
         write(Resource::States, cast_slice(&sample.states));
         write(Resource::Particles, cast_slice(&sample.particles));
@@ -122,47 +148,70 @@ impl<'a> Slots<'a> {
         self.device.queue.write_buffer(&self.buffers[&Resource::Tests], offset, bytes_of(&load_steps));
     }
 
-    /// Records `steps` steps of as many slots as there are `schedules`. A static sample takes rounds instead, and sets
+    /// Records `steps` steps of each slot whose schedule is not idle. A static sample takes rounds instead, and sets
     /// its own schedule.
     pub fn record(&mut self, encoder: &mut wgpu::CommandEncoder, schedules: &[layout::Schedule], steps: u32) {
-        if !self.sizes.variant.is_static {
+        if !self.variant.is_static {
             self.device.queue.write_buffer(&self.buffers[&Resource::Schedules], 0, cast_slice(schedules));
         }
         for slot in std::mem::take(&mut self.newly_loaded) {
-            self.clear(encoder, slot as u64);
+            self.clear(encoder, slot);
         }
+        let group_counts = self.assign_groups(schedules);
+        let row = self.device.adapter.group_limit();
         let mut pass = encoder.begin_compute_pass(&Default::default());
         for tick in 0..steps {
             let onsets_are_due = |schedule: &layout::Schedule| {
                 schedule.task != layout::IDLE && (schedule.first_step + tick + 1).is_multiple_of(schedule.onset_steps)
             };
-            for (kernel, (pipeline, bindings)) in self.sizes.variant.kernels().iter().zip(&self.kernels) {
-                if kernel.groups == Groups::TilesWhenDue && !schedules.iter().any(onsets_are_due) {
+            for (kernel, (pipeline, bindings)) in self.variant.kernels().iter().zip(&self.kernels) {
+                if kernel.name == RENEW_ONSETS.name && !schedules.iter().any(onsets_are_due) {
                     continue;
                 }
-                let [x, y] = self.sizes.dispatch(kernel.groups);
+                let groups = group_counts[kernel.groups as usize];
+                let rows = groups.div_ceil(row);
                 pass.set_pipeline(pipeline);
                 pass.set_bind_group(0, bindings, &[tick * TICK_STRIDE]);
-                pass.dispatch_workgroups(x, y, schedules.len() as u32);
+                pass.dispatch_workgroups(groups.min(row), rows.min(row), rows.div_ceil(row));
             }
         }
+    }
+
+    /// Tells the device which workgroups are each level's: those for its slots up to the last that is in use. Gives
+    /// the workgroups in each kind of dispatch.
+    fn assign_groups(&self, schedules: &[layout::Schedule]) -> [u32; Groups::ALL.len()] {
+        let mut counts = [0; Groups::ALL.len()];
+        for (index, level) in self.levels.iter().enumerate() {
+            let last = schedules[level.slots()].iter().rposition(|schedule| schedule.task != layout::IDLE);
+            let mut spans = level.sizes.uniform.spans;
+            for (span, count) in spans.iter_mut().zip(&mut counts) {
+                span.start = *count;
+                *count += span.sample_groups * last.map_or(0, |last| last as u32 + 1);
+                span.end = *count;
+            }
+            let at = index * size_of::<layout::Model>() + std::mem::offset_of!(layout::Model, spans);
+            self.device.queue.write_buffer(&self.buffers[&Resource::Model], at as u64, bytes_of(&spans));
+        }
+        counts
     }
 
     /// Zeroes what a new sample must not take over from the one before it in its slot.
-    fn clear(&self, encoder: &mut wgpu::CommandEncoder, slot: u64) {
-        for &(resource, bytes) in &self.sizes.per_slot {
+    fn clear(&self, encoder: &mut wgpu::CommandEncoder, slot: usize) {
+        let level = &self.levels[self.level_of(slot)];
+        for &(resource, bytes) in &level.sizes.per_slot {
             use Resource::{Onsets, Plans, Solvers, Vectors, Velocities};
             if matches!(resource, Velocities | Onsets | Vectors | Plans | Solvers) {
-                encoder.clear_buffer(&self.buffers[&resource], slot * bytes, Some(bytes));
+                encoder.clear_buffer(&self.buffers[&resource], offset(&self.levels, resource, slot), Some(bytes));
             }
         }
-        let tally_bytes = u64::from(self.sizes.uniform.tally_count) * SUM_BYTES;
-        let start = self.record_bytes() + slot * tally_bytes;
-        encoder.clear_buffer(&self.buffers[&Resource::Sums], start, Some(tally_bytes));
+        let uniform = &level.sizes.uniform;
+        let start = uniform.starts.tally + (slot as u32 - uniform.starts.slot) * uniform.tally_count;
+        let [start, bytes] = [start, uniform.tally_count].map(|entries| u64::from(entries) * SUM_BYTES);
+        encoder.clear_buffer(&self.buffers[&Resource::Sums], start, Some(bytes));
     }
 
     fn record_bytes(&self) -> u64 {
-        u64::from(self.sizes.uniform.first_tally) * SUM_BYTES
+        u64::from(self.levels[0].sizes.uniform.starts.tally) * SUM_BYTES
     }
 
     /// The size of the buffer that [`Slots::copy_readings`] fills.
@@ -176,10 +225,12 @@ impl<'a> Slots<'a> {
     }
 
     /// `words` are the contents of the buffer that [`Slots::copy_readings`] filled.
-    pub fn readings<'b>(&self, words: &'b [u32]) -> Readings<'b> {
+    pub fn readings<'b>(&self, words: &'b [u32], slot: usize) -> Readings<'b> {
         let (sums, counters) = words.split_at(self.record_bytes() as usize / 4);
-        let record_entries = self.sizes.uniform.channel_count as usize + 1;
-        Readings { sums: cast_slice(sums), counters: cast_slice(counters), record_entries }
+        let level = &self.levels[self.level_of(slot)];
+        let entries = level.sizes.record_entries() as usize;
+        let start = level.sizes.uniform.starts.record as usize + (slot - level.slots().start) * entries;
+        Readings { records: &cast_slice(sums)[start..][..entries], counters: &cast_slice(counters)[slot] }
     }
 
     /// The first `count` values of a buffer.
@@ -191,7 +242,7 @@ impl<'a> Slots<'a> {
 
     /// For each particle of the first slot, the vector that starts its cell's `stride` floats in a buffer.
     fn read_vectors(&self, resource: Resource, stride: usize, unit: f64) -> Result<Vec<Point>, Fault> {
-        let system = &self.model.system;
+        let system = &self.levels[0].model.system;
         let floats: Vec<f32> = self.read(resource, stride * system.grid.cells())?;
         let vector = |&cell: &u32| {
             let components = &floats[cell as usize * stride..][..system.grid.dimension];
@@ -202,22 +253,23 @@ impl<'a> Slots<'a> {
 
     /// The state of the sample in the first slot.
     pub fn snapshot(&self) -> Result<Snapshot, Fault> {
-        let system = &self.model.system;
-        let units = self.model.units();
+        let Level { model, sizes } = &self.levels[0];
+        let system = &model.system;
+        let units = model.units();
         let velocity_stride = layout::vector_stride(system.grid.dimension);
         let mut snapshot = Snapshot {
             displacements: self.read_vectors(Resource::States, size_of::<layout::State>() / 4, units.length)?,
             ..Snapshot::default()
         };
-        if !self.sizes.variant.is_static {
+        if !self.variant.is_static {
             snapshot.velocities =
                 self.read_vectors(Resource::Velocities, velocity_stride, units.length / units.time)?;
         }
         let places = self.read::<layout::Counters>(Resource::Counters, 1)?[0].softened;
-        if places > self.sizes.uniform.history_capacity {
-            return Err(self.sizes.overflow());
+        if places > sizes.uniform.history_capacity {
+            return Err(sizes.overflow());
         }
-        let bond_words = layout::history_words(self.model.constants.law.cohesive);
+        let bond_words = layout::history_words(model.constants.law.cohesive);
         let particle_words = bond_words * system.stencil.len();
         let particles: Vec<layout::Particle> = self.read(Resource::Particles, system.grid.cells())?;
         let histories: Vec<f32> = self.read(Resource::Histories, places as usize * particle_words)?;
@@ -226,11 +278,17 @@ impl<'a> Slots<'a> {
             let bonds = histories[place * particle_words..][..particle_words].chunks(bond_words);
             for (index, history) in bonds.enumerate().filter(|(_, history)| history[0] > 0.0) {
                 let range = if let [_, onset, span] = *history { Some((onset, span)) } else { None };
-                snapshot.soften(self.model, particle, index, Softened { largest: history[0], range });
+                snapshot.soften(model, particle, index, Softened { largest: history[0], range });
             }
         }
         Ok(snapshot)
     }
+}
+
+/// The bytes of a buffer that lie before a slot's.
+fn offset(levels: &[Level], resource: Resource, slot: usize) -> u64 {
+    let earlier = |level: &Level| slot.saturating_sub(level.slots().start).min(level.sizes.slots) as u64;
+    levels.iter().map(|level| earlier(level) * level.slot_bytes(resource)).sum()
 }
 
 fn bind_kernels(
