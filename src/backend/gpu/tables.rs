@@ -21,6 +21,13 @@ pub struct Tables {
 
 impl Tables {
     pub fn new(model: &Model, variant: Variant) -> Result<Self, Fault> {
+        let boundary = &model.boundary;
+        let has_own_directions = boundary.actuators.iter().any(|actuator| !actuator.own_directions.is_empty());
+        if model.gravity > 0.0 || has_own_directions || !boundary.bars.is_empty() {
+            return Err(Fault::TooLarge(
+                "it has gravity, pressure, driven forces or bars, and the kernels do not".into(),
+            ));
+        }
         let loads = PackedLoads::new(model);
         Ok(Self {
             statics: variant.is_static.then(|| PackedStatics::new(model, &loads.channel_starts)).transpose()?,
