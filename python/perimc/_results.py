@@ -150,7 +150,7 @@ class Result(Record):
 
     def _repr_html_(self) -> str:
         images = (plot._image() for name, plot in self.plots.items() if re.fullmatch(self._main_plots, name))
-        return f"<pre>{html.escape(self.text)}</pre>\n<div>{''.join(images)}</div>"
+        return f"<pre style='white-space:pre-wrap'>{html.escape(self.text)}</pre>\n<div>{''.join(images)}</div>"
 
 
 class _Reported(Result):

@@ -1,11 +1,13 @@
 """The tests use the installed package, as its users do. `scripts/test` builds and installs it."""
 
 import json
+import sysconfig
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PROGRAM = Path(sysconfig.get_path("scripts"), "perimc")
 
 
 @pytest.fixture(autouse=True)

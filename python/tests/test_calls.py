@@ -6,17 +6,15 @@ import shutil
 import signal
 import subprocess
 import sys
-import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import PROGRAM, ROOT
 
 import perimc
 
-PROGRAM = Path(sysconfig.get_path("scripts"), "perimc")
 LEVEL_0 = {"estimator.min_level": 0, "estimator.max_level": 0}
 
 
@@ -93,6 +91,7 @@ def test_an_edited_dict_gets_a_new_folder_and_a_tighter_tolerance_does_not(beam)
 
 def test_tail_finds_a_load_and_its_probability(beam):
     beam["estimator"] |= {"min_level": 0, "max_level": 0, "design": {"beta": 2}}
+    beam["model"]["spacing"] = "25 mm"
     found = perimc.tail(beam, probability=0.05, tolerance="10 %")
     back = perimc.tail(beam, load=found.load.value, tolerance=0.1)
     assert back.probability.low < 0.05 < back.probability.high
@@ -187,7 +186,7 @@ def interrupted(*words):
 
 
 def test_ctrl_c_stops_a_call_and_the_same_call_resumes(beam):
-    beam["estimator"] |= {"speed_check_samples": 2, "warmup_samples": 200}
+    beam["estimator"] |= {"speed_check_samples": 2, "warmup_samples": 400, "min_level": 0, "max_level": 0}
     script = f"""
 import perimc
 try:

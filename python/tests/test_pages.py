@@ -48,7 +48,7 @@ def make_report(kind, out):
         return perimc.run(beam, out=out, set={"estimator.warmup_samples": 60})
     beam["estimator"] |= {"min_level": 0, "max_level": 0, "design": {"beta": 2}}
     if kind == "tail":
-        return perimc.tail(beam, probability=1e-3, tolerance="20 %", out=out)
+        return perimc.tail(beam, probability=1e-3, tolerance="20 %", set={"model.spacing": "25 mm"}, out=out)
     if kind == "fit":
         ranges = {"material.tensile_strength": ("2 MPa", "6 MPa"), "material.fracture_energy": ("50 N/m", "200 N/m")}
         return perimc.fit(beam, ranges, out=out)
@@ -76,7 +76,7 @@ def test_a_report_fits_a_phone_a_desktop_and_a4(browser, kind):
     assert [url for url in fetched if not url.startswith("data:")] == [result.report.as_uri()]
     assert page.locator("figure svg").count() == len(result.plots) > 1
     assert page.get_by_role("heading", name="What the model leaves out").is_visible()
-    for media, width in [("screen", 400), ("screen", 830), ("screen", 1280), ("print", PRINTED_WIDTH)]:
+    for media, width in [("screen", 400), ("screen", 700), ("screen", 950), ("print", PRINTED_WIDTH)]:
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 900})
         assert page.evaluate(FAULTS, LEAST_FONT) == [], (media, width)

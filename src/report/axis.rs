@@ -7,6 +7,8 @@ use std::ops::Range;
 
 /// An axis has no more steps between its ticks than this, so that their labels keep apart.
 const MOST_STEPS: usize = 6;
+/// A logarithmic axis that spans less than this factor takes evenly stepped ticks.
+const NARROW: f64 = 4.0;
 /// A title that ends so belongs to a load, which is labelled in kN or MN when it is large.
 const IN_NEWTONS: &str = "(N)";
 
@@ -54,12 +56,11 @@ fn linear(low: f64, high: f64) -> (Range<f64>, Vec<f64>) {
 fn logarithmic(low: f64, high: f64) -> (Range<f64>, Vec<f64>) {
     let margin = (high / low).powf(0.05).max(1.1);
     let span = low / margin..high * margin;
-    let sets: [&[f64]; 4] = [
-        &[1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 9.0],
-        &[1.0, 1.5, 2.0, 3.0, 5.0, 7.0],
-        &[1.0, 2.0, 5.0],
-        &[1.0],
-    ];
+    if span.end < NARROW * span.start {
+        let ticks = linear(span.start, span.end).1.into_iter().filter(|tick| span.contains(tick)).collect();
+        return (span, ticks);
+    }
+    let sets: [&[f64]; 3] = [&[1.0, 1.5, 2.0, 3.0, 5.0, 7.0], &[1.0, 2.0, 5.0], &[1.0]];
     let within = |digits| round_numbers(digits).filter(|tick| span.contains(tick)).collect::<Vec<_>>();
     let ticks = sets.into_iter().map(within).find(|ticks| ticks.len() <= MOST_STEPS + 1);
     let ticks = thinned(ticks.unwrap_or_else(|| within(&[1.0])), MOST_STEPS + 1);

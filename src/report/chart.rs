@@ -141,7 +141,7 @@ impl Chart {
             }
             match style {
                 Style::Dashed => {
-                    chart.draw_series(DashedLineSeries::new(shown.clone(), 6, 4, colour.stroke_width(1)))?;
+                    chart.draw_series(DashedLineSeries::new(shown.clone(), 6, 4, colour.stroke_width(2)))?;
                 }
                 Style::Line | Style::DottedLine | Style::Band => {
                     chart.draw_series([PathElement::new(shown.clone().collect::<Vec<_>>(), colour.stroke_width(2))])?;

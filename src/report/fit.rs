@@ -2,7 +2,7 @@
 
 use super::chart::{Chart, MEASURED, Scale, Series, Style};
 use super::page::{Figure, Page, Section};
-use super::text_summary::{self, Table, load, percent, span};
+use super::text_summary::{self, Table, load, load_span, percent};
 use super::{inputs, json, tables};
 use crate::config::Config;
 use crate::error::Result;
@@ -51,7 +51,7 @@ fn specimens(summary: &FitSummary) -> Table {
             own.name.clone(),
             if own.fitted { "fitted" } else { "predicted" }.into(),
             load(own.mean.value),
-            span(&own.mean, load),
+            load_span(&own.mean),
             percent(own.coefficient_of_variation),
             measured.map_or("-".into(), |mean| format!("{} ({})", load(mean), tests.len())),
             measured.map_or("-".into(), |mean| format!("{:+.1} %", 100.0 * (own.mean.value / mean - 1.0))),
@@ -99,8 +99,14 @@ fn marginal_plot(summary: &FitSummary, index: usize) -> Chart {
         let height = count as f64 * f64::from(BINS) / summary.draws.len() as f64;
         [bin, bin + 1].map(|side| [edge(side) / parameter.unit.1, height])
     };
+    let foot = |side: u32| [edge(side) / parameter.unit.1, 0.0];
     let series = vec![
-        Series::new("posterior", 0, Style::Line, (0..BINS).flat_map(bar)),
+        Series::new(
+            "posterior",
+            0,
+            Style::Line,
+            [foot(0)].into_iter().chain((0..BINS).flat_map(bar)).chain([foot(BINS)]),
+        ),
         Series::new("prior", MEASURED, Style::Dashed, [0, BINS].map(|side| [edge(side) / parameter.unit.1, 1.0])),
     ];
     Chart { x: axis(parameter), y: Scale::Linear("Density, over the prior's".into()), series }
@@ -196,11 +202,8 @@ pub fn write(summary: &FitSummary, sources: &[PathBuf], folder: &Path) -> Result
     let caption = "About nine tests in ten should lie within the bars.";
     let predictions = Figure::new("predictions", prediction_plot(summary).svg()?, caption);
     let mut sections = vec![
-        Section {
-            listing: particulars(summary),
-            warnings: summary.warnings.clone(),
-            ..Section::new("", "", vec![], vec![parameters(summary)])
-        },
+        Section::new("", "", vec![], vec![parameters(summary)]),
+        Section { listing: particulars(summary), warnings: summary.warnings.clone(), ..Section::default() },
         inputs::omissions(&summary.specimens[0].config),
         Section::new("The posterior", "The folder `fitted` has each config with the medians in it.", plots, vec![]),
         Section::new("Predictions beside the tests", "", vec![predictions], vec![specimens(summary)]),

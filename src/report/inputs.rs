@@ -8,12 +8,8 @@ use crate::error::Result;
 use crate::problem::Problem;
 use serde_json::Value;
 
-/// A picture is not worth building a level with more cells than this.
-const SHOWN_CELLS: usize = 100_000;
-
-pub fn is_cheap_to_draw(problem: &Problem, level: usize) -> bool {
-    problem.geometry.grid.refined(level).cells() <= SHOWN_CELLS
-}
+/// The specimen is drawn on no level with more cells than this, apart from level 0.
+const DRAWN_CELLS: usize = 30_000;
 
 pub fn omissions(config: &Config) -> Section {
     let spec = &config.spec;
@@ -34,7 +30,8 @@ pub fn omissions(config: &Config) -> Section {
         (true, "Only the material is random, with the scatter that the field is given. Sizes and loads are exact."),
         (true, "There is no creep, shrinkage, temperature, fatigue or effect of the loading rate on the material."),
         (is_concrete, "Crushing is checked, but not simulated."),
-        (spec.labelled()["loading"]["gravity"].is_null(), "The part's own weight is not applied."),
+        (spec.loading.gravity == 0.0, "The part's own weight is not applied."),
+        (!spec.reinforcement.is_empty(), "Bars are straight and have no hooks, and a sample ends when one yields."),
         (spec.model.analysis != Analysis::Solid, "The material and the crack are the same through the thickness."),
         (true, &format!("Poisson's ratio is fixed at {poisson}.")),
     ];
@@ -47,7 +44,7 @@ pub fn omissions(config: &Config) -> Section {
 /// The specimen as SVG, on a level fine enough to show its outline.
 pub fn specimen_drawing(problem: &Problem) -> Result<String> {
     // A level that the study does not use may not hold the specimen's features.
-    let finer = [2, 1].into_iter().filter(|&level| is_cheap_to_draw(problem, level));
+    let finer = [2, 1].into_iter().filter(|&level| problem.geometry.grid.refined(level).cells() <= DRAWN_CELLS);
     let level = finer.filter_map(|level| problem.level(level).ok()).next().map_or_else(|| problem.level(0), Ok)?;
     let picture = Picture { body: &level.model.body, part: &problem.config.part, shading: Shading::Specimen };
     Ok(picture.dimensioned_svg(problem.geometry.size))

@@ -2,6 +2,7 @@
 
 use super::text_summary::Table;
 use super::write;
+use crate::config::units::KINDS;
 use crate::error::{Error, Result};
 use serde::Serialize;
 use std::path::Path;
@@ -53,11 +54,28 @@ impl Figure {
     }
 }
 
+/// Makes the space between each number and its unit one at which no line breaks.
+fn with_units_attached(text: &str) -> String {
+    let is_unit = |word: &str| {
+        let word = word.trim_end_matches(['.', ',', ';', ')']);
+        KINDS.iter().flat_map(|kind| kind.units).any(|(unit, _)| *unit == word && word != "in")
+    };
+    let mut words = text.split(' ');
+    let mut joined = String::from(words.next().unwrap_or_default());
+    for word in words {
+        joined.push(if joined.ends_with(|c: char| c.is_ascii_digit()) && is_unit(word) { '\u{a0}' } else { ' ' });
+        joined.push_str(word);
+    }
+    joined
+}
+
 impl Page {
     pub fn write(&self, folder: &Path) -> Result<()> {
         self.sections.iter().flat_map(|section| &section.figures).try_for_each(|figure| figure.save(folder))?;
         // The name's ending turns on the escaping of every value but the figures, which escape their own text.
-        let html = minijinja::Environment::new()
+        let mut environment = minijinja::Environment::new();
+        environment.add_filter("with_units_attached", with_units_attached);
+        let html = environment
             .render_named_str(
                 "page.html",
                 include_str!("page.html"),

@@ -13,6 +13,9 @@ use crate::study::replays::{replay, side_by_side};
 use crate::study::{Example, Summary};
 use std::path::Path;
 
+/// The field is shown on no level with more cells than this, unless the study used it.
+const SHOWN_CELLS: usize = 100_000;
+
 pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Result<()> {
     let mut sections = vec![
         Section { listing: text_summary::findings(summary), warnings: summary.warnings.clone(), ..Section::default() },
@@ -90,7 +93,9 @@ fn cost(summary: &Summary) -> Result<Section> {
 /// One realisation of the field on each of the first levels.
 fn fields(problem: &Problem, summary: &Summary) -> Result<Vec<Figure>> {
     let used = |level: usize| summary.levels.iter().any(|used| used.level == level);
-    let small = |level: usize| inputs::is_cheap_to_draw(problem, level) && problem.check_level(level, true).is_ok();
+    let small = |level: usize| {
+        problem.geometry.grid.refined(level).cells() <= SHOWN_CELLS && problem.check_level(level, true).is_ok()
+    };
     let figure = |level: usize| {
         let built = problem.level(level)?;
         let input =
@@ -165,7 +170,8 @@ fn repetition(problem: &Problem, summary: &Summary) -> Section {
         config: json(&spec.labelled()),
         ..Section::new(
             "To repeat this run",
-            "Save the config as `study.json`. The same back end on the same machine gives the same digits.",
+            "This report's HTML file ends with the config. Save that as `study.json`, and give the command below. The \
+             same back end on the same machine gives the same digits.",
             vec![],
             vec![],
         )

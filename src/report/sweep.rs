@@ -158,6 +158,15 @@ pub fn write(sweep: &Sweep, first: &Config, folder: &Path) -> Result<()> {
     write_report(sweep, first, env!("CARGO_PKG_VERSION"), folder)
 }
 
+fn headline(sweep: &Sweep) -> String {
+    let means = || sweep.cases.iter().map(|case| case.mean);
+    let ends = [means().fold(f64::INFINITY, f64::min), means().fold(f64::NEG_INFINITY, f64::max)];
+    let [low, high] = ends.map(|mean| Kind::with_si(&sweep.unit).show(mean, 3));
+    let converged = sweep.cases.iter().filter(|case| case.converged).count();
+    let (quantity, count) = (text_summary::title(&sweep.quantity), sweep.cases.len());
+    format!("The mean {quantity} runs from {low} to {high}. Of the {count} cases, {converged} converged.")
+}
+
 pub fn write_report(sweep: &Sweep, first: &Config, version: &str, folder: &Path) -> Result<()> {
     let sized = sweep.series().filter(|cases| cases[0].point(true).is_some());
     let figure = |(number, cases): (i32, &[CaseResult])| {
@@ -193,11 +202,5 @@ pub fn write_report(sweep: &Sweep, first: &Config, version: &str, folder: &Path)
         inputs::specimen(&problem, "specimen", whose)?,
         inputs::table(&problem, version, whose)?,
     ];
-    let converged = sweep.cases.iter().filter(|case| case.converged).count();
-    let headline = format!(
-        "The mean {} in {} cases, of which {converged} converged.",
-        text_summary::title(&sweep.quantity),
-        sweep.cases.len()
-    );
-    Page { title: sweep.name.clone(), headline, sections }.write(folder)
+    Page { title: sweep.name.clone(), headline: headline(sweep), sections }.write(folder)
 }

@@ -3,7 +3,7 @@
 use super::chart::{Chart, MEASURED, Series, Style};
 use super::page::{Figure, Page, Section};
 use super::picture::{Picture, Shading};
-use super::text_summary::{self, Table, load, percent, span};
+use super::text_summary::{self, Table, load, load_span, percent, span};
 use super::{inputs, json, plots, printable};
 use crate::config::units::FORCE;
 use crate::error::Result;
@@ -22,7 +22,7 @@ fn headline(summary: &TailSummary) -> String {
     let probability = chance(summary.probability.value);
     let force = load(summary.load.value);
     if summary.estimated == "load" {
-        let interval = span(&summary.load, load);
+        let interval = load_span(&summary.load);
         format!("{verdict}The load with a probability of failure of {probability} is {force} ({interval}).")
     } else if summary.beyond_range {
         let side = if summary.probability.value < 0.5 { "below" } else { "above" };

@@ -69,6 +69,11 @@ pub fn load(value: f64) -> String {
     FORCE.show(value, 4)
 }
 
+/// An interval of loads, with both ends in the unit of its value.
+pub fn load_span(interval: &Interval) -> String {
+    span(interval, |end| FORCE.show_beside(end, interval.value, 4))
+}
+
 pub fn percent(share: f64) -> String {
     format!("{} %", figures(100.0 * share, 3))
 }
@@ -102,7 +107,8 @@ fn errors(summary: &Summary) -> Vec<[String; 2]> {
     let bounded = summary.bias_error.is_some() && !summary.stalled;
     let total =
         format!("{}{}, the sum of the errors below", if bounded { "" } else { "at least " }, show(summary.total_error));
-    let [low, high] = [-1.96, 1.96].map(|errors| kind.show(summary.mean + errors * summary.sampling_error, 4));
+    let [low, high] =
+        [-1.96, 1.96].map(|errors| kind.show_beside(summary.mean + errors * summary.sampling_error, summary.mean, 4));
     let sampling =
         format!("{} (one standard error); its 95 % interval is {low} to {high}", show(summary.sampling_error));
     let finest = LENGTH.show(summary.levels.last().map_or(0.0, |level| level.spacing), 4);
@@ -137,7 +143,7 @@ fn low_loads(summary: &Summary) -> Vec<[String; 2]> {
     let describe = |quantile: &Quantile| {
         // A bootstrap cannot reach beyond the extreme samples, so its interval would be too narrow there.
         let support = match quantile.supported {
-            true => span(&quantile.estimate, load),
+            true => load_span(&quantile.estimate),
             false if quantile.probability < 0.5 => "beyond what the samples support, so it may be well too high".into(),
             false => "beyond what the samples support, so it may be well too low".into(),
         };
@@ -167,7 +173,7 @@ pub fn design(design: &DesignResistance) -> Vec<[String; 2]> {
     let DesignResistance { alpha, beta, model_factor, .. } = design;
     let factors = format!("EN 1990, with alpha {alpha}, beta {beta} and a model factor of {model_factor}");
     let text = if design.supported {
-        format!("{} ({}); {factors}", load(design.estimate.value), span(&design.estimate, load))
+        format!("{} ({}); {factors}", load(design.estimate.value), load_span(&design.estimate))
     } else {
         format!("unsupported: the samples do not reach {}. `perimc tail` gives it", percent(design.probability))
     };
@@ -251,7 +257,7 @@ pub fn levels(summary: &Summary) -> Table {
             kind.show(level.mean_q, 4),
             kind.show_beside(level.variance_q.sqrt(), level.mean_q, 3),
             with_error(kind, level.mean_y, level.error_y),
-            kind.show(level.variance_y.sqrt(), 3),
+            kind.show_beside(level.variance_y.sqrt(), level.mean_y, 3),
             format!("{:.1}", level.kurtosis),
             format!("{:.2}", level.consistency),
             format!("{:.1e}", level.cost),
@@ -295,14 +301,16 @@ pub fn quantities(summary: &Summary) -> Table {
     Table::new(["quantity", "mean ± sampling error", "discretisation error", "scatter"], rows)
 }
 
+/// A quantile beyond the samples is only their extreme value, so it is not shown.
 pub fn quantiles(summary: &Summary) -> Table {
     let rows = summary.distribution.quantiles.iter().map(|quantile| {
-        let support = if quantile.supported {
-            format!("to level {}", summary.levels[quantile.resolved_to_level].level)
+        let probability = percent(quantile.probability);
+        if quantile.supported {
+            let support = format!("to level {}", summary.levels[quantile.resolved_to_level].level);
+            [probability, load(quantile.estimate.value), load_span(&quantile.estimate), support]
         } else {
-            "beyond the samples".into()
-        };
-        [percent(quantile.probability), load(quantile.estimate.value), span(&quantile.estimate, load), support]
+            [probability, "-".into(), "-".into(), "beyond the samples".into()]
+        }
     });
     Table::new(["probability of failure", "load", "95 % interval", "resolved"], rows)
 }
@@ -313,7 +321,7 @@ pub fn weibull(summary: &Summary) -> String {
         format!(
             "The Weibull fit has shape {shape} ({}) and scale {scale} ({}).",
             span(&fit.shape, |value| figures(value, 3)),
-            span(&fit.scale, load)
+            load_span(&fit.scale)
         )
     })
 }

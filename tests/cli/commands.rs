@@ -108,7 +108,9 @@ fn every_help_ends_with_an_example_that_runs() {
 
 fn every_documented_command_runs() {
     let mut count = 0;
-    for page in files("docs", "md").into_iter().chain([source("README.md")]) {
+    // python/tests/test_tutorial.py runs the tutorial, in full.
+    let pages = files("docs", "md").into_iter().filter(|page| !page.ends_with("tutorial.md"));
+    for page in pages.chain([source("README.md")]) {
         let (sandbox, text) =
             (Sandbox::new(), std::fs::read_to_string(page).unwrap().replace("\r\n", "\n").replace("\\\n", ""));
         let blocks = text.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());

@@ -1,0 +1,57 @@
+"""The tutorial, followed word for word on the command line and in its notebook, and the Python page's example."""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import nbformat
+import pytest
+from conftest import PROGRAM, ROOT
+from nbclient import NotebookClient
+
+
+def blocks(page):
+    """Each fenced block of a page, as its language and its text."""
+    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def answer(text, label):
+    """The load in kN that follows a label."""
+    return float(re.search(rf"{label} +([\d.]+) kN", text)[1])
+
+
+def test_both_forms_of_the_tutorial_reach_the_design_load_that_it_shows():
+    config, printed, shown = {}, "", ""
+    for language, text in blocks("tutorial.md"):
+        if language == "json":
+            # The first block is the config, and a later one is a section to add.
+            config |= json.loads("{" + text.rstrip(",\n") + "}" if config else text)
+            Path("beam.json").write_text(json.dumps(config))
+        elif language == "text":
+            shown += text
+        for line in text.replace("\\\n", "").splitlines() if language == "sh" else []:
+            if line.startswith("perimc "):
+                done = subprocess.run([PROGRAM, *line.split()[1:]], capture_output=True, text=True)
+                assert done.returncode == 0 and "warning" not in done.stderr, (line, done.stderr)
+                printed += done.stdout
+    # Another processor rounds differently, which moves a result within its sampling error.
+    for label in ["The mean failure load is", "Design resistance"]:
+        assert answer(printed, label) == pytest.approx(answer(shown, label), rel=0.02)
+
+    # The notebook uses the same folders, and so the same samples.
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    saved = answer(json.dumps(notebook), "The design resistance is")
+    NotebookClient(notebook).execute()
+    reached = answer(json.dumps(notebook), "The design resistance is")
+    assert reached == pytest.approx(answer(printed, "Design resistance"), abs=0.011)
+    assert reached == pytest.approx(saved, rel=0.02)
+    assert json.dumps(notebook).count("data:image/svg+xml") > 10
+
+
+def test_the_python_page_s_example_runs():
+    shutil.copytree(ROOT / "configs", "configs")
+    names = {}
+    exec("".join(text for language, text in blocks("python.md") if language == "python"), names)
+    assert names["result"].sampling_tolerance == 30
