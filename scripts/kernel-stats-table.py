@@ -27,6 +27,8 @@ CHIPS = [
 ]
 # Each is a law and a solver.
 CASES = [("exponential", "explicit"), ("cohesive", "explicit"), ("cohesive", "static")]
+# The cohesive cases have a bar, which needs a kernel of its own.
+BAR = {"from": [0.01, 0.02], "to": [0.34, 0.02], "diameter": 0.008, "yield_strength": "500 MPa"}
 COLUMNS = [
     "Chip",
     "Case",
@@ -54,7 +56,7 @@ def compile_kernels(program: str, home: Path, chip: Chip, analysis: str, law: st
         "material": {"density": 2346, "compressive_strength": "42.3 MPa"},
         "model": {"analysis": analysis, "law": law, "spacing": 0.01},
         "loading": {"speed": "30 mm/s"} | ({"solver": solver} if law == "cohesive" else {}),
-    }
+    } | ({"reinforcement": [BAR]} if law == "cohesive" else {})
     environment = os.environ | {
         "REAL_VULKAN_LOADER": str(libraries / "libvulkan.so.1"),
         "VK_DRIVER_FILES": str(home / f"root/usr/share/vulkan/icd.d/{chip.driver}_icd.json"),

@@ -240,6 +240,15 @@ fn force_with_damage(particle: u32, lasts: bool) -> Vector {
     return sum;
 }
 
+// The share of the body's own weight that acts.
+fn weight_share() -> f32 {
+    let schedule = schedules[slot];
+    if STATIC {
+        return schedule.preload_share;
+    }
+    return preload_share_at(f32(schedule.first_step + tick.x) * schedule.time_step, schedule.delay);
+}
+
 @compute @workgroup_size(TILE_X, TILE_Y, TILE_Z)
 fn bond_force(
     @builtin(workgroup_id) group: vec3u,
@@ -277,5 +286,9 @@ fn bond_force(
     if task != ELASTIC_TRIAL && (largest_e > threshold || is_large) {
         force = force_with_damage(particle, !STATIC || task == LASTING);
     }
-    forces[particle] = force * (1.0 / WEIGHT_SCALE);
+    force *= 1.0 / WEIGHT_SCALE;
+    if models[level].gravity > 0.0 {
+        force.y -= weight_share() * materials[particle].weight;
+    }
+    forces[particle] = force;
 }

@@ -35,27 +35,39 @@ fn workgroup_sum(lane: u32, term: vec4f) -> vec4f {
     return sum;
 }
 
-// Each moving workgroup has two tallies for its kinetic energy, after those of the channels. They take turns, so that
-// the controller can read the last step's while this step's is written.
-fn energy_at(moving_group: u32, step: u32) -> u32 {
-    return tally_at(models[level].channel_starts[models[level].channel_count].x + 2u * moving_group + step % 2u);
+// After the channels' tallies, two keep what a factor's displacement and the bars' elongation were at the drive's
+// start.
+const FACTOR_START = 0u;
+const ELONGATION_START = 1u;
+
+fn start_at(start: u32) -> u32 {
+    return tally_at(models[level].channel_starts[models[level].channel_count].x + start);
 }
 
-// Moves this lane's share of the particles, and gives their kinetic energy.
-fn move_particles(moving_group: u32, lane: u32) -> f32 {
-    var kinetic_energy = 0.0;
+// Each moving workgroup then has two tallies for its kinetic energy and its sag. They take turns, so that the
+// controller can read the last step's while this step's is written.
+fn condition_at(moving_group: u32, step: u32) -> u32 {
+    return start_at(2u + 2u * moving_group + step % 2u);
+}
+
+// Moves this lane's share of the particles. Gives their kinetic energy, and their sag extrapolated by one step.
+fn move_particles(moving_group: u32, lane: u32) -> vec2f {
+    var condition = vec2f();
     for (var round = 0u; round < CELLS_PER_LANE; round++) {
         let cell = (moving_group * CELLS_PER_LANE + round) * LANES + lane;
         let inverse_mass = inverse_masses[models[level].starts.mass + min(cell, models[level].cell_count - 1u)];
         if cell < models[level].cell_count && inverse_mass > 0.0 {
             let particle = first_cell + cell;
-            let velocity = schedule.keep * velocities[particle] + kick * inverse_mass * forces[particle];
+            let previous = velocities[particle];
+            let velocity = schedule.keep * previous + kick * inverse_mass * forces[particle];
             velocities[particle] = velocity;
-            states[particle].displacement += schedule.time_step * velocity;
-            kinetic_energy += 0.5 * dot(velocity, velocity) / inverse_mass;
+            let displacement = states[particle].displacement + schedule.time_step * velocity;
+            states[particle].displacement = displacement;
+            let sag = -(displacement.y + schedule.time_step * (2.0 * velocity.y - previous.y));
+            condition += vec2f(0.5 * dot(velocity, velocity), sag) / inverse_mass;
         }
     }
-    return kinetic_energy;
+    return condition;
 }
 
 @compute @workgroup_size(LANES)
@@ -70,16 +82,16 @@ fn integrate(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
     kick = select(schedule.kick, schedule.first_kick, step == 0u);
 
     if role == 0u {
-        let kinetic_energy = apply_loads(lane, step);
+        let condition = apply_loads(lane, step);
         if (step + 1u) % window_steps == 0u {
-            end_window(lane, step, kinetic_energy);
+            end_window(lane, step, condition);
         }
     } else {
-        let kinetic_energy = move_particles(role - 1u, lane);
+        let condition = move_particles(role - 1u, lane);
         if (step + 2u) % window_steps == 0u {
-            let total = workgroup_sum(lane, vec4f(kinetic_energy));
+            let total = workgroup_sum(lane, vec4f(condition, 0.0, 0.0));
             if lane == 0u {
-                sums[energy_at(role - 1u, step)] = total;
+                sums[condition_at(role - 1u, step)] = total;
             }
         }
     }

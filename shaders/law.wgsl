@@ -48,9 +48,11 @@ fn cohesive_range(bond: Bond, first: Onset, second: Onset, modulus: f32, strengt
     let across = dot(normal, stress_of(strain) * normal) / cracking_strain;
     let stretch = dot(direction, strain * direction) / max(across, law.least_stress_across);
     let cosine = abs(dot(direction, normal));
-    let least = max(law.least_onset, 1.0 - cosine * cosine / law.along_crack) * cracking_strain;
+    let alongness = 1.0 - cosine * cosine / law.along_crack;
+    let least = max(law.least_onset, law.second_crack.x * alongness) * cracking_strain;
+    let least_cosine = max(law.least_cosine, select(0.0, law.second_crack.y, alongness > 0.0));
     let onset = max(stretch, least);
-    let failure = toughness * max(cosine, law.least_cosine) * inverse_length / strength;
+    let failure = toughness * max(cosine, least_cosine) * inverse_length / strength;
     return vec2f(onset, max((failure - 0.5 * onset) / law.area, law.least_span * onset));
 }
 

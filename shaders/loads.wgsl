@@ -3,7 +3,7 @@
 // Each invocation takes whole probes, and applies all the loads on them in the actuators' order. A load adds its force
 // and its work to a tally of its own, so that readings are summed over the workgroup only when a window ends.
 
-// Each actuator's value at the start of the step and at its end, and a bearing's force.
+// Each actuator's value at the start of the step and at its end, and the total of a force or a spring.
 var<workgroup> actuator_values: array<vec3f, 64>;
 
 // An actuator's displacement or force at a step. Time comes from the integer step, so it does not drift.
@@ -33,18 +33,15 @@ fn value_at(actuator: Actuator, step: u32) -> f32 {
     let piece = terms[term_at(actuator.first_piece + low)];
     let since = time - piece.scalar;
     let value = piece.vector.x + since * (piece.vector.y + since * piece.vector.z);
-    if actuator.preload != 0u && time < schedule.delay {
-        return value * smoothstep(0.0, 1.0, time / schedule.delay);
+    return value * select(1.0, preload_share_at(time, schedule.delay), actuator.preload != 0u);
+}
+
+// A value less what it was when the drive started, which is kept in one of the `start` tallies.
+fn since_start(value: f32, start: u32, step: u32) -> f32 {
+    if f32(step) * schedule.time_step <= schedule.delay {
+        sums[start_at(start)] = vec4f(value);
     }
-    return value;
-}
-
-fn displacement_in(cell: u32) -> vec3f {
-    return in_space(states[first_cell + cell].displacement);
-}
-
-fn force_in(cell: u32) -> vec3f {
-    return in_space(forces[first_cell + cell]);
+    return value - sums[start_at(start)].x;
 }
 
 // Fills `actuator_values`. A few lanes share each bearing's mean displacement.
@@ -52,13 +49,7 @@ fn evaluate_actuators(lane: u32, step: u32) {
     let width = models[level].bearing_lanes;
     let shared_actuator = lane / width;
     if shared_actuator < models[level].actuator_count {
-        let bearing = models[level].actuators[shared_actuator];
-        var sum = vec3f();
-        for (var at = lane % width; at < bearing.member_count; at += width) {
-            let member = terms[term_at(bearing.first_member + at)];
-            sum += member.scalar * displacement_in(member.cell);
-        }
-        partial_sums[lane].x = dot(bearing.direction, sum);
+        partial_sums[lane].x = part_of_mean(models[level].actuators[shared_actuator], lane);
     }
     workgroupBarrier();
     if lane < models[level].actuator_count {
@@ -68,7 +59,11 @@ fn evaluate_actuators(lane: u32, step: u32) {
             mean += partial_sums[lane * width + part].x;
         }
         let now = value_at(actuator, step);
-        actuator_values[lane] = vec3f(now, value_at(actuator, step + 1u), actuator.stiffness * max(now - mean, 0.0));
+        var pressing = select(now, actuator.stiffness * max(now - mean, 0.0), actuator.action == BEARING);
+        if actuator.action == FACTOR {
+            pressing = actuator.stiffness * (now - since_start(mean, FACTOR_START, step));
+        }
+        actuator_values[lane] = vec3f(now, value_at(actuator, step + 1u), pressing);
     }
     // The members' displacements have been read, and may now change.
     storageBarrier();
@@ -91,34 +86,32 @@ fn apply(load: Term, motion: ptr<function, Motion>) -> vec4f {
     let next = actuator_values[load.owner].y;
     let response = kick * motion.inverse_mass;
 
-    var push = along * (load.scalar * select(now, actuator_values[load.owner].z, actuator.action == BEARING));
-    var inertia = vec3f();
+    var push = load.vector * (load.scalar * actuator_values[load.owner].z);
+    var counted = along * (load.counted * actuator_values[load.owner].z);
     if actuator.action == ROLLER {
         push = roller_force(actuator, load, motion.displacement, now);
+        counted = push;
     } else if actuator.action == CONSTRAINT {
         let needed = (next - dot(along, motion.displacement)) / schedule.time_step;
         push = along * ((needed - dot(along, motion.velocity)) / response);
+        counted = push;
         if actuator.driven == 0u {
             // What it takes to bring the held particle itself up to speed is no load on the body.
-            inertia = along * ((needed - schedule.keep * dot(along, motion.previous_velocity)) / response);
+            counted -= along * ((needed - schedule.keep * dot(along, motion.previous_velocity)) / response);
         }
     }
     motion.velocity += response * push;
 
     let is_contact = actuator.action == BEARING || actuator.action == ROLLER;
     let travel = select(0.5 * kick * (motion.previous_velocity + motion.velocity), along * (next - now), is_contact);
-    return vec4f(push - inertia, dot(push, travel));
+    return vec4f(counted, dot(push, travel));
 }
 
-// Moves a probe under its bonds, those of its ghosts and its loads. Gives its kinetic energy.
-fn move_probe(index: u32) -> f32 {
+// Moves a probe under its bonds, those of its ghosts and its loads. Gives its kinetic energy and its sag.
+fn move_probe(index: u32) -> vec2f {
     let cell = probes[probe_at(index)].cell;
     let particle = first_cell + cell;
-    var force = force_in(cell);
-    for (var at = probes[probe_at(index)].first_link; at < probes[probe_at(index)].first_load; at++) {
-        let link = terms[term_at(at)];
-        force += link.scalar * (force_in(link.cell) * probes[probe_at(link.owner)].reflection);
-    }
+    let force = inner_force(index);
     let inverse_mass = probes[probe_at(index)].inverse_mass;
     let previous = in_space(velocities[particle]);
     let free = schedule.keep * previous + kick * inverse_mass * force;
@@ -132,8 +125,9 @@ fn move_probe(index: u32) -> f32 {
         sums[tally_at(load.tally)] += reading;
     }
     velocities[particle] = from_space(motion.velocity);
-    states[particle].displacement = from_space(motion.displacement + schedule.time_step * motion.velocity);
-    return 0.5 * dot(motion.velocity, motion.velocity) / inverse_mass;
+    let displacement = motion.displacement + schedule.time_step * motion.velocity;
+    states[particle].displacement = from_space(displacement);
+    return vec2f(0.5 * dot(motion.velocity, motion.velocity), -displacement.y) / inverse_mass;
 }
 
 // Puts a ghost where its sources and the actuators have moved it, and tallies the force that holds it there.
@@ -155,29 +149,34 @@ fn place_ghost(index: u32) {
     states[first_cell + ghost.cell].displacement = from_space(displacement);
 }
 
-// Takes the probes and the ghosts through one step. Gives the kinetic energy of this lane's probes.
-fn apply_loads(lane: u32, step: u32) -> f32 {
+// Takes the probes and the ghosts through one step. Gives the kinetic energy and the sag of this lane's probes.
+fn apply_loads(lane: u32, step: u32) -> vec2f {
     evaluate_actuators(lane, step);
-    var kinetic_energy = 0.0;
+    var condition = vec2f();
     for (var index = lane; index < models[level].first_ghost; index += LANES) {
-        kinetic_energy += move_probe(index);
+        condition += move_probe(index);
     }
     storageBarrier();
     for (var index = models[level].first_ghost + lane; index < models[level].probe_count; index += LANES) {
         place_ghost(index);
     }
     if lane == 0u {
+        if models[level].bar_count > 0u {
+            let steel = steel_of_all_bars();
+            sums[steel_tally_at()] += vec4f(steel.x, since_start(steel.y, ELONGATION_START, step), steel.zw);
+        }
         atomicAdd(&counters[slot].steps, 1u);
         if COHESIVE && atomicExchange(&counters[slot].crushed_particles, 0u) >= max(models[level].crushing_zone, 1u) {
             atomicStore(&counters[slot].crushed, 1u);
         }
     }
-    return kinetic_energy;
+    return condition;
 }
 
-// Writes the record of a window: the sum of each channel, and then the kinetic energy, and whether the body is cracked,
-// is crushed, or has overflowed `histories`. From the records the host finds the peak and the sample's end.
-fn end_window(lane: u32, step: u32, energy_of_probes: f32) {
+// Writes the record of a window: the sum of each channel, and then the kinetic energy, the sag, 1 if the body is
+// cracked plus 2 if it is crushed, and whether it has overflowed `histories`. From the records the host finds the peak
+// and the sample's end.
+fn end_window(lane: u32, step: u32, of_probes: vec2f) {
     let record = record_at(step / schedule.window_steps);
     storageBarrier();
     for (var channel = 0u; channel < models[level].channel_count; channel++) {
@@ -193,16 +192,16 @@ fn end_window(lane: u32, step: u32, energy_of_probes: f32) {
         }
     }
     // The other particles' energy is one step old, which is enough to see an instability.
-    var energy = vec4f(energy_of_probes);
+    var condition = vec4f(of_probes, 0.0, 0.0);
     for (var moving_group = lane; moving_group < models[level].moving_groups; moving_group += LANES) {
-        energy += sums[energy_at(moving_group, step + 1u)];
+        condition += sums[condition_at(moving_group, step + 1u)];
     }
-    energy = workgroup_sum(lane, energy);
+    condition = workgroup_sum(lane, condition);
     if lane == 0u {
         let softened = atomicLoad(&counters[slot].softened);
         let cracked = select(softened, atomicLoad(&counters[slot].cracked), COHESIVE) > 0u;
         let overflowed = softened > models[level].history_capacity;
-        let crushed = atomicLoad(&counters[slot].crushed);
-        sums[record + models[level].channel_count] = vec4f(energy.x, f32(cracked), f32(crushed), f32(overflowed));
+        let damage = f32(u32(cracked) + 2u * atomicLoad(&counters[slot].crushed));
+        sums[record + models[level].channel_count] = vec4f(condition.xy, damage, f32(overflowed));
     }
 }

@@ -28,6 +28,7 @@ const CELL_GROUPS = 2u;
 const PROBE_AND_CELL_GROUPS = 3u;
 const HAT_GROUPS = 4u;
 const ROW_GROUPS = 5u;
+const BAR_GROUPS = 6u;
 
 // A slot's task. The explicit solver has only the first two.
 const IDLE = 0u;
@@ -45,6 +46,7 @@ const BEARING = 0u;
 const ROLLER = 1u;
 const FORCE = 2u;
 const CONSTRAINT = 3u;
+const FACTOR = 4u;
 
 // The utilisation in the onset of a particle that has cracked. That of any other is kept below it.
 const CRACKED = 2.0;
@@ -77,12 +79,14 @@ struct Law {
     c12: f32,
     least_utilisation: f32,
     least_stress_across: f32,
+    // For a bond along the crack: the factor on its least s0, and its least cosine.
+    second_crack: vec2f,
 }
 
 struct Actuator {
     direction: vec3f,
     action: u32,
-    // In `terms`: the members of a bearing, and the pieces of the path.
+    // In `terms`: the members of a bearing or a factor, and the pieces of the path.
     first_member: u32,
     member_count: u32,
     first_piece: u32,
@@ -112,6 +116,16 @@ struct Statics {
     // The misfit that rounding causes, over the squared length of the displacements.
     rounding_energy: f32,
     jump: f32,
+    yield_aim: f32,
+    yield_overshoot: f32,
+    shortest_yield_step: f32,
+    steel_share: f32,
+    collapse_share: f32,
+    // Where the cells' weights start in `entries`, under gravity.
+    first_weight: u32,
+    // The actuator whose displacement is reported.
+    lead: u32,
+    padding: u32,
 }
 
 // The settings of one static sample.
@@ -158,11 +172,14 @@ struct Starts {
     entry: u32,
     coarse_block: u32,
     disturbance: u32,
+    bar: u32,
+    node: u32,
+    padding: vec2u,
 }
 
 // One level.
 struct Model {
-    spans: array<Span, 6>,
+    spans: array<Span, 7>,
     starts: Starts,
     cell_counts: vec3u,
     cell_count: u32,
@@ -177,17 +194,22 @@ struct Model {
     // The probes are the particles that are loaded, read or mirrored. The ghosts follow them.
     first_ghost: u32,
     probe_count: u32,
-    // A channel is one reading of a record: the force of an actuator, or the value of a gauge.
+    // A channel is one reading of a record: the force of an actuator, the value of a gauge or, last, the steel's state.
     channel_count: u32,
     // The tallies that each slot has in `sums`.
     tally_count: u32,
     // The workgroups that the cells of one sample take in a kernel that has no tile.
     moving_groups: u32,
-    @align(16) law: Law,
+    // The acceleration along -y.
+    gravity: f32,
+    bar_count: u32,
+    // Where, among a slot's tallies, those of the bars start.
+    first_bar_tally: u32,
+    law: Law,
     statics: Statics,
     actuators: array<Actuator, 64>,
     // In `x`, the first tally of each channel, and then the end of the last.
-    channel_starts: array<vec4u, 70>,
+    channel_starts: array<vec4u, 71>,
 }
 
 // One offset of the stencil.
@@ -210,7 +232,8 @@ struct Schedule {
     speed: f32,
     ramp_time: f32,
     delay: f32,
-    padding: u32,
+    // Under the static solver, the share of the weight that acts.
+    preload_share: f32,
 }
 
 // All that an intact bond reads of its far end.
@@ -236,6 +259,7 @@ struct Material {
     in_body: u32,
     // It lies so close under a load that its stress counts neither as crushing nor as the first crack.
     confined: u32,
+    weight: f32,
 }
 
 // The strain at which a particle will crack, and the normal of that crack.
@@ -270,23 +294,55 @@ struct Probe {
     reflection: mat3x3f,
     cell: u32,
     inverse_mass: f32,
-    // In `terms`: its links, which lead from a ghost to its sources and back, and then the loads and gauges on it.
+    // In `terms`: its shares of the bars' nodes; its links, which lead from a ghost to its sources and back; and then
+    // the loads and gauges on it.
+    first_node: u32,
     first_link: u32,
     first_load: u32,
     end: u32,
 }
 
-// A link between a ghost and a source, a load or a gauge on a probe, a member of a bearing, or a piece of a path.
+// A link between a ghost and a source, a load or a gauge on a probe, a member of a bearing or of a bar's node, or a
+// piece of a path.
 struct Term {
-    // A gauge's direction, a ghost's motion for a unit of an actuator's, a lever under a roller, or a polynomial.
+    // A direction, a ghost's motion for a unit of an actuator's, a lever under a roller, or a polynomial.
     vector: vec3f,
     // A weight, |lever|^2 - reach^2 under a roller, or the time at which a piece starts.
     scalar: f32,
     cell: u32,
-    // The ghost of a link, or the channel of a load or a gauge.
+    // The ghost of a link, a node, or the channel of a load or a gauge.
     owner: u32,
     // Where a load or a gauge adds up its readings over a window.
     tally: u32,
+    // The share of a load's total that this term reports, along its actuator's direction.
+    counted: f32,
+}
+
+// A reinforcing bar, with the constants of material/bond_slip.rs.
+struct Bar {
+    axis: vec3f,
+    axial_stiffness: f32,
+    first_node: u32,
+    node_count: u32,
+    dowel_stride: u32,
+    dowel_stiffness: f32,
+    // The elongation from one node to the next at which it yields.
+    yield_elongation: f32,
+    linear_slip: f32,
+    peak_slip: f32,
+    softening_slip: f32,
+    exponent: f32,
+    friction: f32,
+    least_slope: f32,
+}
+
+struct Node {
+    // In `terms`. A node in a gap has no members.
+    first_member: u32,
+    end: u32,
+    // The largest force of its bond, and the slip from which only friction is left.
+    strength: f32,
+    friction_slip: f32,
 }
 
 @group(0) @binding(0) var<uniform> models: array<Model, LEVEL_CAPACITY>;
@@ -335,6 +391,35 @@ fn record_at(index: u32) -> u32 {
 
 fn tally_at(tally: u32) -> u32 {
     return models[level].starts.tally + slot_in_level * models[level].tally_count + tally;
+}
+
+// The bars' tallies are each bar's `Steel`, and then a few for each node, of which the first is its force.
+const NODE_TALLIES = 6u;
+
+fn steel_at(bar: u32) -> u32 {
+    return tally_at(models[level].first_bar_tally + bar);
+}
+
+fn node_tally_at(node: u32) -> u32 {
+    return steel_at(models[level].bar_count + NODE_TALLIES * node);
+}
+
+// `Steel` is the largest utilisation, the sum of the elongations, and 1 if a bar is pulling out. This joins two parts'.
+fn joined_steel(a: vec4f, b: vec4f) -> vec4f {
+    return vec4f(max(a.x, b.x), a.y + b.y, max(a.z, b.z), 0.0);
+}
+
+// The one tally of the steel's channel.
+fn steel_tally_at() -> u32 {
+    return tally_at(models[level].channel_starts[models[level].channel_count - 1u].x);
+}
+
+// The share of a constant load that acts at a time of an explicit sample.
+fn preload_share_at(time: f32, delay: f32) -> f32 {
+    if time < delay {
+        return smoothstep(0.0, 1.0, time / delay);
+    }
+    return 1.0;
 }
 
 // The coordinates of a tile's first cell.

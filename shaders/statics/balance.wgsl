@@ -9,56 +9,48 @@
 @group(0) @binding(9) var<storage, read_write> forces: array<Vector>;
 @group(0) @binding(10) var<storage, read_write> sums: array<vec4f>;
 
-// The force of each bearing, and the value of each other actuator.
+// The force of each bearing and factor, and the value of each other actuator.
 var<workgroup> actuator_values: array<f32, 64>;
-
-fn displacement_in(cell: u32) -> vec3f {
-    return in_space(states[first_cell + cell].displacement);
-}
-
-fn force_in(cell: u32) -> vec3f {
-    return in_space(forces[first_cell + cell]);
-}
 
 fn evaluate_actuators(lane: u32) {
     let index = lane / models[level].bearing_lanes;
     let actuator = models[level].actuators[min(index, models[level].actuator_count - 1u)];
-    var part = 0.0;
-    for (var at = lane % models[level].bearing_lanes; at < actuator.member_count; at += models[level].bearing_lanes) {
-        let member = terms[term_at(actuator.first_member + at)];
-        part += member.scalar * dot(actuator.direction, displacement_in(member.cell));
-    }
-    let mean = segment_sum(lane, models[level].bearing_lanes, vec4f(part)).x;
+    let mean = segment_sum(lane, models[level].bearing_lanes, vec4f(part_of_mean(actuator, lane))).x;
     if lane % models[level].bearing_lanes == 0u && index < models[level].actuator_count {
-        let value = value_of(actuator, plans[slot].preload_share, plans[slot].travel);
-        actuator_values[index] = select(value, actuator.stiffness * max(value - mean, 0.0), actuator.action == BEARING);
+        let plan = &plans[slot];
+        var value = value_of(actuator, plan.preload_share, plan.travel);
+        if actuator.action == BEARING {
+            value = actuator.stiffness * max(value - mean, 0.0);
+        } else if actuator.action == FACTOR {
+            value = select(0.0, actuator.stiffness * (value - (mean - plan.factor_start)), plan.has_started != 0u);
+        }
+        actuator_values[index] = value;
     }
     workgroupBarrier();
 }
 
-// Gives a probe its ghosts' forces and its loads. A load's tally is its force, and its share of the mean displacement.
+// Gives a probe all its forces. A load's tally is its force, and its share of the mean displacement.
 fn balance_probe(index: u32) {
     let cell = probes[probe_at(index)].cell;
     let displacement = displacement_in(cell);
-    var force = force_in(cell);
-    for (var at = probes[probe_at(index)].first_link; at < probes[probe_at(index)].first_load; at++) {
-        let link = terms[term_at(at)];
-        force += link.scalar * (force_in(link.cell) * probes[probe_at(link.owner)].reflection);
-    }
+    var force = inner_force(index);
     for (var at = probes[probe_at(index)].first_load; at < probes[probe_at(index)].end; at++) {
         let load = terms[term_at(at)];
         var reading = vec4f(dot(load.vector, displacement), 0.0, 0.0, 0.0);
         if load.owner < models[level].actuator_count {
             let actuator = models[level].actuators[load.owner];
             let along = actuator.direction;
-            var push = along * (load.scalar * actuator_values[load.owner]);
+            var push = load.vector * (load.scalar * actuator_values[load.owner]);
+            var counted = along * (load.counted * actuator_values[load.owner]);
             if actuator.action == ROLLER {
                 push = roller_force(actuator, load, displacement, actuator_values[load.owner]);
+                counted = push;
             } else if actuator.action == CONSTRAINT {
                 push = -along * dot(along, force);
+                counted = push;
             }
             force += push;
-            reading = vec4f(push, load.scalar * dot(along, displacement));
+            reading = vec4f(counted, load.scalar * reading.x);
         }
         sums[tally_at(load.tally)] = reading;
     }
@@ -90,7 +82,8 @@ fn read_channels(lane: u32) {
     }
 }
 
-// A bearing's spring joins the diagonal by the Sherman-Morrison formula, so it may be of any stiffness.
+// The spring of a bearing or a factor joins the diagonal by the Sherman-Morrison formula, so it may be of any
+// stiffness.
 fn restrain_bearings(lane: u32) {
     let index = lane / models[level].bearing_lanes;
     let bearing = models[level].actuators[min(index, models[level].actuator_count - 1u)];
@@ -98,10 +91,10 @@ fn restrain_bearings(lane: u32) {
     for (var at = lane % models[level].bearing_lanes; at < bearing.member_count; at += models[level].bearing_lanes) {
         let member = terms[term_at(bearing.first_member + at)];
         let flexibility = member.scalar * entries[entry_at(member.cell)].value;
-        part += flexibility * vec4f(dot(bearing.direction, force_in(member.cell)), member.scalar, 0.0, 0.0);
+        part += flexibility * vec4f(dot(member.vector, force_in(member.cell)), member.scalar, 0.0, 0.0);
     }
     let sum = segment_sum(lane, models[level].bearing_lanes, part);
-    if lane % models[level].bearing_lanes == 0u && index < models[level].actuator_count && bearing.action == BEARING {
+    if lane % models[level].bearing_lanes == 0u && index < models[level].actuator_count && is_spring(bearing.action) {
         sums[restraint_at(index)] = vec4f(sum.x / (sum.y + 1.0 / bearing.stiffness));
     }
 }
@@ -117,6 +110,9 @@ fn balance(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index)
     }
     for (var index = models[level].first_ghost + lane; index < models[level].probe_count; index += LANES) {
         hold_ghost(index);
+    }
+    if lane == 0u {
+        sums[steel_tally_at()] = steel_of_all_bars();
     }
     storageBarrier();
     read_channels(lane);

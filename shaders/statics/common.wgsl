@@ -34,6 +34,7 @@ const UNLOADED = 0xfffffffeu;
 
 // An index and a weight. `entries` starts with each cell's probe and flexibility. The nodes around each cell follow,
 // then where each node's cells start, and then those cells. Both lists carry the value of the node's hat at the cell.
+// Under gravity, each cell's weight comes last.
 struct Entry {
     index: u32,
     value: f32,
@@ -53,6 +54,9 @@ struct Plan {
     // The share of the constant loads that acts, and the driven loads' displacement.
     preload_share: f32,
     travel: f32,
+    // Whether the constant loads are all on, and the displacement that a factor worked on at that moment.
+    has_started: u32,
+    factor_start: f32,
     // Which of the two preconditioned residuals belongs to the last accepted state.
     accepted: u32,
     response_place: u32,
@@ -67,7 +71,7 @@ struct Plan {
 struct Products {
     // r times the trial's preconditioned residual, that of the last accepted state, the tangent, and u.
     with_states: vec4f,
-    // r times the settled displacements, and u times u.
+    // r times the settled displacements, u times u, and u times the whole weight.
     others: vec4f,
     // r times the direction and the response of each place, two places to an entry.
     with_pairs: array<vec4f, 3>,
@@ -75,6 +79,10 @@ struct Products {
 
 fn is_sweep(task: u32) -> bool {
     return task == TRIAL || task == ELASTIC_TRIAL;
+}
+
+fn is_spring(action: u32) -> bool {
+    return action == BEARING || action == FACTOR;
 }
 
 fn vector_at(vector: u32, cell: u32) -> u32 {
@@ -101,7 +109,7 @@ fn settled_reading_at(actuator: u32) -> u32 {
     return reading_at(models[level].channel_count + actuator);
 }
 
-// How far each bearing's spring holds its members back in the preconditioner.
+// How far each spring holds its members back in the preconditioner.
 fn restraint_at(actuator: u32) -> u32 {
     return settled_reading_at(models[level].actuator_count + actuator);
 }

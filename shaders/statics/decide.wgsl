@@ -45,6 +45,7 @@ var<private> is_waiting: bool;
 // Sets the next round's task, and the stage at which to go on after it.
 fn await_round(task: u32, next_stage: u32) {
     next_schedules[slot].task = task;
+    next_schedules[slot].preload_share = plan.preload_share;
     path.stage = next_stage;
     is_waiting = true;
 }

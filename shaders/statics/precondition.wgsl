@@ -23,8 +23,8 @@ fn preconditioned(cell: u32, residual: Vector) -> Vector {
             if owner >= models[level].actuator_count {
                 break;
             }
-            let along = models[level].actuators[owner].direction;
-            if models[level].actuators[owner].action == BEARING {
+            let along = terms[term_at(at)].vector;
+            if is_spring(models[level].actuators[owner].action) {
                 motion -= along * (terms[term_at(at)].scalar * own.value * sums[restraint_at(owner)].x);
             } else if models[level].actuators[owner].action == CONSTRAINT {
                 motion -= along * dot(along, motion);
@@ -69,6 +69,9 @@ fn precondition(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_i
         );
         products.others.x += dot(residual, vectors[vector_at(SETTLED, cell)]);
         products.others.y += dot(displacement, displacement);
+        if models[level].gravity > 0.0 {
+            products.others.z -= entries[entry_at(models[level].statics.first_weight + cell)].value * displacement.y;
+        }
         products.with_pairs[0] += with_two_pairs(0u, cell, residual);
         products.with_pairs[1] += with_two_pairs(2u, cell, residual);
         products.with_pairs[2] += with_two_pairs(4u, cell, residual);

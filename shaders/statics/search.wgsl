@@ -30,7 +30,15 @@ fn force_and_displacement(index: u32) -> vec2f {
     let reading = sums[reading_at(index)];
     let value = value_of(actuator, plan.preload_share, plan.travel);
     let applied = dot(reading.xyz, actuator.direction);
+    if actuator.action == FACTOR {
+        return vec2f(applied, value - applied / actuator.stiffness);
+    }
     return select(vec2f(applied, value), vec2f(value, reading.w), actuator.action == FORCE);
+}
+
+// The `Steel` of the last trial state.
+fn trial_steel() -> vec4f {
+    return sums[reading_at(models[level].channel_count - 1u)];
 }
 
 // The load, less the `error` that the residual causes to first order. A bearing out of contact carries nothing.
@@ -41,7 +49,7 @@ fn corrected(error: f32) -> f32 {
 // Reads the trial state that this round has swept.
 fn read_trial() {
     path.load = 0.0;
-    path.present_energy = 0.0;
+    path.present_energy = abs(plan.preload_share * products.others.z);
     for (var index = 0u; index < models[level].actuator_count; index++) {
         let actuator = models[level].actuators[index];
         let pair = force_and_displacement(index);

@@ -32,6 +32,19 @@ struct Path {
     stiffness: f32,
     peak: f32,
     least_load: f32,
+    // The share of the weight that acted, and the whole weight times the displacements.
+    weight_share: f32,
+    weight_work: f32,
+    // The bars' utilisation, its change for a unit of further travel, and their elongation since the test's start.
+    utilisation: f32,
+    steel_rate: f32,
+    elongation: f32,
+    start_elongation: f32,
+    // These belong to the peak. The displacement is the one that the history shows.
+    peak_displacement: f32,
+    peak_utilisation: f32,
+    peak_elongation: f32,
+    has_pulled_out: u32,
     // The largest sum so far of the loads times their displacements. Tolerances are shares of it.
     energy: f32,
     // The length of the next step, and that of the one that is being tried.
@@ -69,6 +82,7 @@ fn take_secant(step: f32, load: f32) {
     plan.trial_share = 1.0 / step;
     plan.settled_share = -1.0;
     path.stiffness = (load - path.last_load) / step;
+    path.steel_rate = (trial_steel().x - path.utilisation) / step;
 }
 
 // Takes the present state as an equilibrium of the test, and its damage as done.
@@ -79,6 +93,13 @@ fn commit(next_stage: u32) {
         path.work += 0.5 * (now.x + before.x) * (now.y - before.y);
         sums[settled_reading_at(index)] = now.xyxy;
     }
+    path.work += 0.5 * (plan.preload_share + path.weight_share) * (products.others.z - path.weight_work);
+    path.weight_share = plan.preload_share;
+    path.weight_work = products.others.z;
+    let steel = trial_steel();
+    path.utilisation = steel.x;
+    path.elongation = steel.y - path.start_elongation;
+    path.has_pulled_out |= u32(steel.z != 0.0);
     path.last_load = path.corrected_load;
     path.last_travel = plan.travel;
     path.energy = max(path.energy, path.present_energy);
@@ -88,7 +109,16 @@ fn commit(next_stage: u32) {
 
 fn note_cracks() {
     let softened = atomicLoad(&counters[slot].softened);
-    path.cracked = u32(select(softened, atomicLoad(&counters[slot].cracked), COHESIVE) > 0u);
+    path.cracked = u32(select(softened, atomicLoad(&counters[slot].cracked), COHESIVE) > 0u) | path.has_pulled_out;
+}
+
+// Takes the last trial state as the one from which the test starts.
+fn start_test() {
+    plan.has_started = 1u;
+    path.start_elongation = trial_steel().y;
+    if models[level].actuators[models[level].statics.lead].action == FACTOR {
+        plan.factor_start = sums[reading_at(models[level].statics.lead)].w;
+    }
 }
 
 // Applies the next part of the constant loads or, after the last, looks for the tangent at the start of the test.
@@ -96,6 +126,7 @@ fn begin() {
     note_cracks();
     path.next_step = test.step_length;
     if path.preload_stage == models[level].statics.preload_steps {
+        start_test();
         predict(path.next_step);
         start_search(NO_LOWEST_LOAD, TANGENT_FOUND);
         return;
@@ -107,9 +138,9 @@ fn begin() {
     survey(RENEWAL, PRELOAD_SURVEYED);
 }
 
-// Keeps a part of the constant loads. If they crush the body, the sample ends with no load step.
+// Keeps a part of the constant loads. If they crush the body or yield a bar, the sample ends with no load step.
 fn after_preload_search() {
-    if search.crushed != 0u {
+    if search.crushed != 0u || trial_steel().x >= 1.0 {
         end_sample(FINISHED);
     } else {
         commit(BEGIN);
@@ -118,6 +149,10 @@ fn after_preload_search() {
 
 fn longest_step() -> f32 {
     return max(test.step_length, test.step_growth * path.last_travel);
+}
+
+fn shortest_yield_step() -> f32 {
+    return models[level].statics.shortest_yield_step * longest_step();
 }
 
 // Starts a load step, unless the host has asked for a pause.
@@ -133,6 +168,10 @@ fn start_step() {
         // The last step ends just past the load at which the sample stops, so that the work is that of the test.
         let to_stop = (0.995 * test.stop_load * path.peak - path.last_load) / path.stiffness;
         path.next_step = min(path.next_step, max(1.1 * to_stop, 0.1 * longest_step()));
+    }
+    if path.steel_rate > 0.0 {
+        let to_yield = (models[level].statics.yield_aim - path.utilisation) / path.steel_rate;
+        path.next_step = min(path.next_step, max(to_yield, shortest_yield_step()));
     }
     path.stage = TRY_STEP;
 }
@@ -217,7 +256,9 @@ fn search_step() {
 // Keeps the step, or tries it again shorter.
 fn after_step_search() {
     let load = path.corrected_load;
-    if search.outcome == FELL || load < search.lowest_load || (search.crushed != 0u && may_hold_peak()) {
+    let is_past_yield = trial_steel().x > models[level].statics.yield_overshoot;
+    let fell = search.outcome == FELL || load < search.lowest_load;
+    if fell || (search.crushed != 0u && may_hold_peak()) || (is_past_yield && path.step > shortest_yield_step()) {
         path.next_step = path.step / models[level].statics.shortening;
         path.stage = TRY_STEP;
         return;
@@ -232,18 +273,39 @@ fn after_step_search() {
         plan.trial_share = 1.0 / plan.travel;
         plan.settled_share = 0.0;
         path.stiffness = load / plan.travel;
+        path.steel_rate = trial_steel().x / plan.travel;
     }
     commit(STEP_COMMITTED);
 }
 
-// Writes the step's record: each channel's reading, and then the load, the travel, the work and the first crack's load.
+// The travel as the history shows it. A factor has the displacement of its faces, without that of its spring.
+fn shown_displacement() -> f32 {
+    let lead = models[level].actuators[models[level].statics.lead];
+    if lead.action == FACTOR {
+        return path.last_travel - path.last_load / lead.stiffness;
+    }
+    return path.last_travel;
+}
+
+// Whether a fall of the load is only that of a crack which bars bridge, as in `History::bars_take_over`.
+fn bars_take_over() -> bool {
+    let at_peak = models[level].statics.steel_share * path.peak_elongation * shown_displacement();
+    return path.elongation > 0.0
+        && path.last_load > models[level].statics.collapse_share * path.peak
+        && (path.elongation * path.peak_displacement >= at_peak || path.utilisation > path.peak_utilisation);
+}
+
+// Writes the step's record: each channel's reading, and then the load, the displacement, the work and the first crack's
+// load.
 fn record_step() {
     let record = record_at(path.steps);
     for (var channel = 0u; channel < models[level].channel_count; channel++) {
         sums[record + channel] = sums[reading_at(channel)];
     }
+    let own = record + models[level].channel_count;
+    sums[own - 1u].y = path.elongation;
     let first_crack_load = select(NO_LOWEST_LOAD, path.first_crack_load, path.has_first_crack != 0u);
-    sums[record + models[level].channel_count] = vec4f(path.last_load, path.last_travel, path.work, first_crack_load);
+    sums[own] = vec4f(path.last_load, shown_displacement(), path.work, first_crack_load);
     path.steps++;
     atomicStore(&counters[slot].load_steps, path.steps);
     atomicStore(&counters[slot].crushed, search.crushed);
@@ -251,13 +313,16 @@ fn record_step() {
     note_cracks();
     if path.steps == 1u || path.last_load > path.peak {
         path.peak = path.last_load;
+        path.peak_displacement = shown_displacement();
+        path.peak_utilisation = path.utilisation;
+        path.peak_elongation = path.elongation;
     }
     // A grip that holds up a dead load starts with a negative force. The peak and the fall must exceed a share of that.
     let vibration = -test.vibration_share * path.least_load;
     let has_fallen = path.peak > vibration && path.last_load < test.stop_load * path.peak - vibration;
     path.least_load = min(path.least_load, path.last_load);
     let may_end = path.cracked != 0u && path.last_travel >= test.earliest;
-    if search.crushed != 0u || (may_end && has_fallen) {
+    if search.crushed != 0u || path.utilisation >= 1.0 || (may_end && has_fallen && !bars_take_over()) {
         end_sample(FINISHED);
     } else if path.last_travel >= test.latest * (1.0 - 1e-6) {
         end_sample(UNPEAKED);

@@ -1,28 +1,15 @@
-//! The load controller of the explicit solver applies the loads, averages the readings and finds a sample's end, in
-//! f64. `shaders/loads.wgsl` is its twin.
+//! The load controller of the explicit solver applies the loads and sums the readings, in f64.
+//! `shaders/loads.wgsl` is its twin.
 //!
 //! A step is linear in the force, so a back end first moves every particle under its bonds alone. The controller then
 //! corrects the few that are loaded.
 
-use super::bars::{self, BarState, Steel};
+use super::bars::{self, BarState};
 use super::boundary::{Action, Actuator};
-use super::{History, Model, Record, Schedule, Status};
+pub use super::windows::Condition;
+use super::windows::Windows;
+use super::{History, Model, Record, Schedule};
 use crate::grid::Point;
-
-/// A stable run's kinetic energy never nears this multiple of the work done on it.
-pub const ENERGY_MARGIN: f64 = 4.0;
-
-/// What the controller must know of the whole body at the end of each window.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Condition {
-    pub kinetic_energy: f64,
-    /// A bond has softened or, under the cohesive law, a particle has cracked.
-    pub cracked: bool,
-    /// A zone has reached the compressive strength.
-    pub crushed: bool,
-    /// The sum of each particle's mass times its displacement along -y. It is needed only under gravity.
-    pub sag: f64,
-}
 
 #[derive(Clone)]
 pub struct LoadController<'a> {
@@ -44,11 +31,9 @@ pub struct LoadController<'a> {
     /// At the drive's start: the displacement that driven forces work on, and the bars' elongation.
     start_displacement: f64,
     start_elongation: f64,
-    /// At the last window's end: the share of the weight that acted, and the body's sag.
-    weight: [f64; 2],
     sums: Record,
     reaction_sums: Vec<Point>,
-    most_work: f64,
+    windows: Windows<'a>,
     steps_to_record: u64,
     pub history: History,
 }
@@ -67,14 +52,13 @@ impl<'a> LoadController<'a> {
             bars: model.boundary.bars.iter().map(BarState::new).collect(),
             start_displacement: 0.0,
             start_elongation: 0.0,
-            weight: [schedule.drive.preload_share(0.0), 0.0],
             reaction_sums: vec![Point::zeros(); model.boundary.loads],
             displacements: rest.clone(),
             velocities: rest.clone(),
             previous: rest,
             masses: model.boundary.probes.iter().map(|&particle| model.mass(particle)).collect(),
             sums: Record::default(),
-            most_work: 0.0,
+            windows: Windows::new(model, schedule),
             steps_to_record: schedule.window_steps,
             history: History::new(backend),
         }
@@ -229,48 +213,10 @@ impl<'a> LoadController<'a> {
     }
 
     fn record(&mut self, condition: Condition) {
-        let Record { load, displacement, mut work, gauges, steel } = self.sums;
-        let weight = [self.schedule.drive.preload_share(self.time()), condition.sag];
-        work += self.model.gravity * 0.5 * (weight[0] + self.weight[0]) * (weight[1] - self.weight[1]);
-        self.weight = weight;
         let steps = self.schedule.window_steps as f64;
-        let gauges = gauges.map(|sum| sum / steps);
-        let steel = Steel { utilisation: steel.utilisation / steps, elongation: steel.elongation / steps, ..steel };
-        let record = Record { load: load / steps, displacement: displacement / steps, work, gauges, steel };
-        let condition = Condition { cracked: condition.cracked || steel.is_pulling_out, ..condition };
-        self.sums = Record { work, ..Record::default() };
-        self.steps_to_record = self.schedule.window_steps;
-        self.most_work = self.most_work.max(work);
-
-        let (history, boundary) = (&mut self.history, &self.model.boundary);
-        history.records.push(record);
-        // A driven load has a direction, and a force against it is no peak. A history may push and pull.
-        let size = |load: f64| if boundary.actuators[boundary.lead].driven { load } else { load.abs() };
-        let is_first = history.steps <= self.schedule.start_step + self.schedule.window_steps;
-        // A body under its weight alone has no load to measure, and its last reactions are the ones that count.
-        if is_first
-            || boundary.actuators[boundary.lead].measured == 0.0
-            || size(record.load) > size(history.at_peak().load)
-        {
-            history.peak = history.records.len() - 1;
-            history.reactions = self.reaction_sums.iter().map(|sum| sum / steps).collect();
-        }
+        let reactions = self.reaction_sums.iter().map(|sum| sum / steps);
+        self.windows.add(&mut self.history, std::mem::take(&mut self.sums), reactions, condition);
         self.reaction_sums.fill(Point::zeros());
-        if condition.cracked {
-            history.first_crack_load.get_or_insert(record.load);
-        }
-        history.crushed = condition.crushed;
-
-        let stable = condition.kinetic_energy <= ENERGY_MARGIN * self.most_work && record.load.is_finite();
-        // A fall of the load before anything has cracked is a vibration.
-        let may_end = condition.cracked && history.steps >= self.schedule.earliest_step;
-        history.status = match self.schedule.stop_load {
-            _ if !stable => Status::Unstable,
-            _ if condition.crushed || history.yielded() => Status::Finished,
-            Some(share) if may_end && history.has_fallen(share) => Status::Finished,
-            _ if history.steps < self.schedule.last_step => Status::Running,
-            Some(_) => Status::Unpeaked,
-            None => Status::Finished,
-        };
+        self.steps_to_record = self.schedule.window_steps;
     }
 }

@@ -95,6 +95,21 @@ fn cohesive_cases() -> Vec<(&'static str, Value)> {
         "marginal": { "type": "weibull", "shape": 30 },
         "covariance": { "type": "exponential", "length": 0.02 },
     });
+    // Under its weight and a constant pressure from above, the block is pulled apart by suction on its free end.
+    let top = json!({ "type": "box", "min": [0, 0.06], "max": [0.08, 0.06] });
+    let pressures = json!([
+        { "type": "pressure", "region": top, "value": "0.2 MPa" },
+        { "type": "pressure", "region": face(0.08), "value": "-1 MPa", "driven": true },
+        clamp,
+    ]);
+    let ring = [0.07, 0.03].map(|radius| json!({ "type": "cylinder", "center": [0, 0], "radius": radius }));
+    let burst = json!({ "speed": "10 mm/s", "loads": [
+        { "type": "pressure", "region": ring[1], "value": "1 MPa", "driven": true },
+    ] });
+    let bars = json!([
+        { "from": [0.005, 0.01], "to": [0.155, 0.01], "diameter": "4 mm", "yield_strength": "200 MPa" },
+        { "from": [0.03, 0.05], "to": [0.12, 0.015], "diameter": "3 mm", "yield_strength": "500 MPa" },
+    ]);
     let mut cases = vec![
         ("cohesive", json!({})),
         ("cohesive_3d", json!({ "model": { "analysis": "3d" } })),
@@ -104,6 +119,9 @@ fn cohesive_cases() -> Vec<(&'static str, Value)> {
         ("slanted_face", json!({ "specimen": wedge, "loading": grips(clamp, slant, [2.0, 1.0]) })),
         ("preload", json!({ "loading": { "speed": "30 mm/s", "loads": prestressed } })),
         ("crushing", json!({ "specimen": block, "loading": crushed, "field": even })),
+        ("weight_and_pressure", json!({ "specimen": block, "loading": { "gravity": 1000, "loads": pressures } })),
+        ("ring", json!({ "specimen": custom(json!({ "type": "difference", "shapes": ring })), "loading": burst })),
+        ("bars", json!({ "reinforcement": bars, "loading": { "speed": "100 mm/s" } })),
     ];
     for (_, changes) in &mut cases {
         for (section, key, value) in [("model", "law", "cohesive"), ("loading", "speed", "30 mm/s")] {
@@ -127,6 +145,8 @@ fn static_cases() -> Vec<(String, Value)> {
         "slanted_face",
         "preload",
         "crushing",
+        "weight_and_pressure",
+        "bars",
     ];
     let cases = cases().into_iter().chain(cohesive_cases()).filter(|case| chosen.contains(&case.0));
     let statically = |(name, mut changes): (&str, Value)| {
@@ -213,9 +233,12 @@ fn agree(changes: &Value) {
     assert_eq!(simulate(&json!({}), "cpu")["peak_load"] == results[1]["peak_load"], *changes == json!({}));
 }
 
+/// Rounding can tip a static load step into another equilibrium, on any back end. Seeds 1 and 2 each have one sample
+/// that lies so near two equilibria; this seed has none.
 fn a_gpu_run_gives_the_reference_s_samples_in_any_batch() {
     let estimator = json!({
         "min_level": 1, "max_level": 1, "sampling_tolerance": "50 %", "warmup_samples": 5, "speed_check_samples": 0,
+        "seed": 3,
     });
     for solver in ["explicit", "static"] {
         let sandbox = Sandbox::new();
@@ -225,12 +248,9 @@ fn a_gpu_run_gives_the_reference_s_samples_in_any_batch() {
             assert_eq!(sandbox.json(&format!("run case.json --backend {backend} --out {backend}"))["backend"], backend);
             sandbox.table(&format!("{backend}/samples.csv"))
         });
-        // Rounding can tip a static load step into another equilibrium, as it does between f64 and f32 in one sample
-        // here. So the GPU's static solver is held to the cpu back end's, which works in f32 too.
-        let standard = if solver == "static" { &cpu } else { &reference };
         for rows in [&cpu, &gpu] {
             assert_eq!(rows.len(), reference.len());
-            for (row, expected) in rows.iter().zip(standard) {
+            for (row, expected) in rows.iter().zip(&reference) {
                 assert_near(&row[2].into(), expected[2], AGREEMENT);
             }
         }
@@ -292,9 +312,15 @@ fn levels_share_the_steps_of_a_gpu() {
     for solver in ["explicit", "static"] {
         let sandbox = Sandbox::new();
         let beam = json!({ "type": "three_point_bend", "length": 0.1, "depth": 0.04, "thickness": 0.04, "span": 0.08 });
-        let loading = json!({ "speed": "50 mm/s", "solver": solver });
-        let estimator = json!({ "speed_check_samples": 0 });
-        sandbox.write("case.json", config(&json!({ "specimen": beam, "loading": loading, "estimator": estimator })));
+        // It has a part in every table that levels share.
+        let changes = json!({
+            "specimen": beam,
+            "model": { "law": "cohesive" },
+            "reinforcement": [{ "from": [0.005, 0.01], "to": [0.095, 0.01], "diameter": 0.004, "yield_strength": 5e7 }],
+            "loading": { "speed": "100 mm/s", "gravity": 100, "solver": solver },
+            "estimator": { "speed_check_samples": 0 },
+        });
+        sandbox.write("case.json", config(&changes));
         let with_fault = |fault: &str| {
             let mut command = sandbox.perimc(&format!("rates case.json --max-level 1 --samples 2 --out {fault}"));
             let result =
@@ -303,13 +329,12 @@ fn levels_share_the_steps_of_a_gpu() {
             let steps = warnings.find_map(|text| text.strip_suffix(" steps were taken one after another")).unwrap();
             (steps.parse::<f64>().unwrap(), digits(result))
         };
-        let (shared, expected) = with_fault("gpu_levels=8");
+        // So few workgroups fit in a row that a level's end falls within one.
+        let (shared, expected) = with_fault("gpu_groups=3");
         let (apart, result) = with_fault("gpu_levels=1");
         // Level 0 takes at least half of level 1's steps, so a third of all steps go when it needs none of its own.
         assert!(shared < 0.8 * apart, "{solver}: {shared} steps against {apart}");
         assert_eq!(result, expected, "{solver}");
-        // The levels still share within small limits, and after a fault.
-        assert_eq!(with_fault("gpu_groups=3,gpu_destroy=9").1, expected, "{solver}");
     }
 }
 

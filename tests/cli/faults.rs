@@ -153,7 +153,9 @@ fn the_kernels_pass_synchronisation_validation() {
 
 fn validate_synchronisation(solver: &str) {
     let sandbox = Sandbox::new();
+    let bar = r#"reinforcement=[{"from":[0.005,0.01],"to":[0.155,0.01],"diameter":0.004,"yield_strength":5e7}]"#;
     let mut command = sandbox.perimc(small_study(&sandbox, solver));
+    command.args(["--set", bar]);
     command.envs([
         ("WGPU_BACKEND", "vulkan"),
         ("VK_LOADER_DEBUG", "layer"),

@@ -18,6 +18,8 @@ pub enum Resource {
     InverseMasses,
     Probes,
     Terms,
+    Bars,
+    Nodes,
     States,
     Velocities,
     Forces,
@@ -51,11 +53,14 @@ pub enum Groups {
     Hats,
     /// A segment of lanes for each row of the coarse inverse.
     Rows,
+    /// One for each bar.
+    EachBar,
 }
 
 impl Groups {
     /// In the order of a model's `spans`.
-    pub const ALL: [Self; 6] = [Self::One, Self::Tiles, Self::Cells, Self::ProbesAndCells, Self::Hats, Self::Rows];
+    pub const ALL: [Self; 7] =
+        [Self::One, Self::Tiles, Self::Cells, Self::ProbesAndCells, Self::Hats, Self::Rows, Self::EachBar];
 }
 
 pub struct Kernel {
@@ -79,6 +84,14 @@ const BOND_FORCE: Kernel = Kernel {
     writes: &[Particles, Histories, Forces, Counters],
 };
 
+pub const BAR_FORCES: Kernel = Kernel {
+    name: "bar_forces",
+    groups: Groups::EachBar,
+    files: shaders!["bar_forces"],
+    reads: &[Bars, Nodes, Terms, States],
+    writes: &[Sums],
+};
+
 /// It runs only when a sample's onsets are due.
 pub const RENEW_ONSETS: Kernel = Kernel {
     name: "renew_onsets",
@@ -88,13 +101,14 @@ pub const RENEW_ONSETS: Kernel = Kernel {
     writes: &[Onsets, Particles, Counters],
 };
 
-/// The kernels of an explicit step, in their order. Only the cohesive law needs the last.
-pub const EXPLICIT_STEP: [Kernel; 3] = [
+/// The kernels of an explicit step, in their order.
+pub const EXPLICIT_STEP: [Kernel; 4] = [
     BOND_FORCE,
+    BAR_FORCES,
     Kernel {
         name: "integrate",
         groups: Groups::ProbesAndCells,
-        files: shaders!["loads", "integrate"],
+        files: shaders!["probes", "loads", "integrate"],
         reads: &[InverseMasses, Probes, Terms, Forces],
         writes: &[States, Velocities, Sums, Counters],
     },
@@ -110,7 +124,7 @@ const RESTRICT_RESIDUAL: Kernel = Kernel {
 };
 
 /// The kernels of one round of the static solver, in their order.
-pub const STATIC_ROUND: [Kernel; 8] = [
+pub const STATIC_ROUND: [Kernel; 9] = [
     Kernel {
         name: "combine",
         groups: Groups::ProbesAndCells,
@@ -119,6 +133,7 @@ pub const STATIC_ROUND: [Kernel; 8] = [
         writes: &[States, Vectors],
     },
     BOND_FORCE,
+    BAR_FORCES,
     Kernel {
         name: "survey",
         groups: Groups::Tiles,
@@ -128,7 +143,7 @@ pub const STATIC_ROUND: [Kernel; 8] = [
     Kernel {
         name: "balance",
         groups: Groups::One,
-        files: shaders!["statics/common", "statics/segments", "statics/balance"],
+        files: shaders!["statics/common", "statics/segments", "probes", "statics/balance"],
         reads: &[Plans, Entries, Probes, Terms, States],
         writes: &[Forces, Sums],
     },

@@ -12,10 +12,12 @@ pub const SLOT_CAPACITY: usize = 1024;
 pub const LEVEL_CAPACITY: usize = 8;
 /// A load has up to four actuators.
 const ACTUATOR_CAPACITY: usize = 4 * limits::LOADS;
-/// There is a channel for each actuator and gauge, and one for the displacement under a force.
-const CHANNEL_CAPACITY: usize = ACTUATOR_CAPACITY + limits::GAUGES + 1;
+/// There is a channel for each actuator and gauge, one for the displacement under a force, and one for the steel.
+const CHANNEL_CAPACITY: usize = ACTUATOR_CAPACITY + limits::GAUGES + 2;
 /// The cells that one invocation takes in a kernel that has no tile.
 pub const CELLS_PER_LANE: usize = 4;
+/// The entries of `sums` that a sample has for each node of a bar.
+pub const NODE_TALLIES: usize = 6;
 /// The factor on every value in `weights`.
 pub const WEIGHT_SCALE: f64 = (1_u64 << 40) as f64;
 /// The tasks of a slot under the explicit solver.
@@ -30,9 +32,9 @@ pub const UNLOADED: u32 = u32::MAX - 1;
 pub const PRELOAD_DIVERGED: u32 = 5;
 pub const NO_LOAD: f32 = -1e30;
 /// The sizes of the structs that only the device reads.
-pub const PLAN_BYTES: u64 = 104;
+pub const PLAN_BYTES: u64 = 112;
 pub const PRODUCTS_BYTES: u64 = 80;
-pub const SOLVER_BYTES: u64 = 552;
+pub const SOLVER_BYTES: u64 = 592;
 
 /// Declares the structs, and lists their fields' offsets for the test that compares them with WGSL's.
 macro_rules! twins {
@@ -71,6 +73,8 @@ twins! {
         c12: f32,
         least_utilisation: f32,
         least_stress_across: f32,
+        second_crack: [f32; 2],
+        padding: [u32; 2],
     }
     struct Actuator {
         direction: [f32; 3],
@@ -100,6 +104,14 @@ twins! {
         shortening: f32,
         rounding_energy: f32,
         jump: f32,
+        yield_aim: f32,
+        yield_overshoot: f32,
+        shortest_yield_step: f32,
+        steel_share: f32,
+        collapse_share: f32,
+        first_weight: u32,
+        lead: u32,
+        padding: u32,
     }
     struct Test {
         pause_step: u32,
@@ -139,9 +151,12 @@ twins! {
         entry: u32,
         coarse_block: u32,
         disturbance: u32,
+        bar: u32,
+        node: u32,
+        padding: [u32; 2],
     }
     struct Model {
-        spans: [Span; 6],
+        spans: [Span; 7],
         starts: Starts,
         cell_counts: [u32; 3],
         cell_count: u32,
@@ -156,7 +171,9 @@ twins! {
         channel_count: u32,
         tally_count: u32,
         moving_groups: u32,
-        padding: [u32; 3],
+        gravity: f32,
+        bar_count: u32,
+        first_bar_tally: u32,
         law: Law,
         statics: Statics,
         actuators: [Actuator; ACTUATOR_CAPACITY],
@@ -178,7 +195,7 @@ twins! {
         speed: f32,
         ramp_time: f32,
         delay: f32,
-        padding: u32,
+        preload_share: f32,
     }
     struct Particle {
         threshold: f32,
@@ -191,6 +208,7 @@ twins! {
         compressive_strength: f32,
         in_body: u32,
         confined: u32,
+        weight: f32,
     }
     struct Counters {
         steps: u32,
@@ -208,10 +226,11 @@ twins! {
         reflection: [[f32; 4]; 3],
         cell: u32,
         inverse_mass: f32,
+        first_node: u32,
         first_link: u32,
         first_load: u32,
         end: u32,
-        padding: [u32; 3],
+        padding: [u32; 2],
     }
     struct Term {
         vector: [f32; 3],
@@ -219,7 +238,29 @@ twins! {
         cell: u32,
         owner: u32,
         tally: u32,
+        counted: f32,
+    }
+    struct Bar {
+        axis: [f32; 3],
+        axial_stiffness: f32,
+        first_node: u32,
+        node_count: u32,
+        dowel_stride: u32,
+        dowel_stiffness: f32,
+        yield_elongation: f32,
+        linear_slip: f32,
+        peak_slip: f32,
+        softening_slip: f32,
+        exponent: f32,
+        friction: f32,
+        least_slope: f32,
         padding: u32,
+    }
+    struct Node {
+        first_member: u32,
+        end: u32,
+        strength: f32,
+        friction_slip: f32,
     }
 }
 

@@ -1,6 +1,8 @@
 //! This module packs the boundary conditions for `shaders/loads.wgsl`. The model lists each actuator's particles, but
-//! an invocation takes a whole probe, so here each probe gets a list of the loads, gauges and ghosts that touch it.
+//! an invocation takes a whole probe, so here each probe gets a list of the loads, gauges, bars and ghosts that touch
+//! it.
 
+use super::bars::{PackedBars, shares_of_nodes};
 use super::layout::{self, Probe, Term, narrow};
 use crate::grid::Point;
 use crate::mechanics::Model;
@@ -9,10 +11,11 @@ use bytemuck::Zeroable;
 
 pub struct PackedLoads {
     pub actuators: Vec<layout::Actuator>,
+    pub bars: PackedBars,
     pub probes: Vec<Probe>,
     pub terms: Vec<Term>,
-    /// The first tally of each channel, and then the end of the last. The channels are the actuators, the gauges, and
-    /// the displacement of the lead actuator if that is a force.
+    /// The first tally of each channel, and then the end of the last. The channels are the actuators, the gauges,
+    /// the displacement of the lead actuator if that is a force, and the steel.
     pub channel_starts: Vec<u32>,
 }
 
@@ -21,6 +24,7 @@ impl PackedLoads {
         let boundary = &model.boundary;
         let mut terms = Vec::new();
         let actuators = boundary.actuators.iter().map(|actuator| pack_actuator(model, actuator, &mut terms)).collect();
+        let bars = PackedBars::new(model, &mut terms);
 
         let mut loads_on = vec![Vec::new(); boundary.probes.len()];
         let mut channel_starts = vec![0];
@@ -32,9 +36,14 @@ impl PackedLoads {
             }
             channel_starts.push(tally);
         }
+        // The steel's channel has one tally, and no probes.
+        channel_starts.push(tally + 1);
 
         let mut probes = Vec::with_capacity(boundary.probes.len());
-        for (probe, (links, loads)) in links(model).into_iter().zip(loads_on).enumerate() {
+        let lists = shares_of_nodes(model).into_iter().zip(links(model)).zip(loads_on);
+        for (probe, ((shares, links), loads)) in lists.enumerate() {
+            let first_node = terms.len() as u32;
+            terms.extend(shares);
             let first_link = terms.len() as u32;
             terms.extend(links);
             let first_load = terms.len() as u32;
@@ -42,6 +51,7 @@ impl PackedLoads {
             probes.push(Probe {
                 cell: cell_of(model, probe),
                 inverse_mass: (model.units().mass / model.mass(boundary.probes[probe])) as f32,
+                first_node,
                 first_link,
                 first_load,
                 end: terms.len() as u32,
@@ -51,7 +61,7 @@ impl PackedLoads {
         for (probe, ghost) in probes[boundary.first_ghost()..].iter_mut().zip(&boundary.ghosts) {
             probe.reflection = ghost.reflection.insert_row(3, 0.0).cast::<f32>().into();
         }
-        Self { actuators, probes, terms, channel_starts }
+        Self { actuators, bars, probes, terms, channel_starts }
     }
 }
 
@@ -60,7 +70,7 @@ fn cell_of(model: &Model, probe: usize) -> u32 {
 }
 
 /// A term that stands for a probe with a weight.
-fn weighted(model: &Model, (probe, weight): (usize, f64)) -> Term {
+pub fn weighted(model: &Model, (probe, weight): (usize, f64)) -> Term {
     Term { scalar: weight as f32, cell: cell_of(model, probe), ..Term::zeroed() }
 }
 
@@ -68,18 +78,19 @@ fn directed(vector: Point) -> Term {
     Term { vector: narrow(vector), ..Term::zeroed() }
 }
 
-/// Adds the pieces of the actuator's path to `terms`, and its members too if it is a bearing.
+/// Adds the pieces of the actuator's path to `terms`, and its members too if it is a bearing or a factor.
 fn pack_actuator(model: &Model, actuator: &Actuator, terms: &mut Vec<Term>) -> layout::Actuator {
     let units = model.units();
     let (action, stiffness, reach) = match actuator.action {
         Action::Bearing { stiffness } => (0, stiffness, 0.0),
         Action::Roller { stiffness, reach, .. } => (1, stiffness, reach),
-        Action::Force | Action::Factor { .. } => (2, 0.0, 0.0),
+        Action::Force => (2, 0.0, 0.0),
         Action::Constraint => (3, 0.0, 0.0),
+        Action::Factor { stiffness, .. } => (4, stiffness, 0.0),
     };
     let first_member = terms.len() as u32;
-    if matches!(actuator.action, Action::Bearing { .. }) {
-        terms.extend(actuator.members.iter().map(|&member| weighted(model, member)));
+    if matches!(actuator.action, Action::Bearing { .. } | Action::Factor { .. }) {
+        terms.extend(loads(model, actuator).into_iter().map(|load| load.1));
     }
     let first_piece = terms.len() as u32;
     let unit = if matches!(actuator.action, Action::Force) { units.force } else { units.length };
@@ -104,21 +115,26 @@ fn pack_actuator(model: &Model, actuator: &Actuator, terms: &mut Vec<Term>) -> l
     }
 }
 
-/// The terms of each channel, with the probes that they act on.
-fn channels(model: &Model) -> Vec<Vec<(usize, Term)>> {
-    let boundary = &model.boundary;
+/// An actuator's term for each of its members, with the member's probe.
+fn loads(model: &Model, actuator: &Actuator) -> Vec<(usize, Term)> {
     let spacing = model.units().length;
-    let load_on = |actuator: &Actuator, member: (usize, f64)| match actuator.action {
+    // Forces with their own directions count by their total, whatever the weights add up to.
+    let weights: f64 = actuator.members.iter().map(|member| member.1).sum();
+    let total = if actuator.own_directions.is_empty() { 1.0 } else { weights };
+    let term = |probe: usize, weight: f64, along: Point| match actuator.action {
         Action::Roller { centre, reach, .. } => {
-            let lever = (model.body.position(boundary.probes[member.0]) - centre).xy() / spacing;
+            let lever = (model.body.position(model.boundary.probes[probe]) - centre).xy() / spacing;
             Term { scalar: (lever.norm_squared() - (reach / spacing).powi(2)) as f32, ..directed(lever.push(0.0)) }
         }
-        _ => weighted(model, member),
+        _ => Term { vector: narrow(along), counted: (weight / total) as f32, ..weighted(model, (probe, weight)) },
     };
-    let mut channels: Vec<Vec<(usize, Term)>> = Vec::new();
-    for actuator in &boundary.actuators {
-        channels.push(actuator.members.iter().map(|&member| (member.0, load_on(actuator, member))).collect());
-    }
+    actuator.terms().map(|(probe, weight, along)| (probe, term(probe, weight, along))).collect()
+}
+
+/// The terms of each channel but the steel's, with the probes that they act on.
+fn channels(model: &Model) -> Vec<Vec<(usize, Term)>> {
+    let boundary = &model.boundary;
+    let mut channels: Vec<Vec<_>> = boundary.actuators.iter().map(|actuator| loads(model, actuator)).collect();
     for (ghost, probe) in boundary.ghosts.iter().zip(boundary.first_ghost()..) {
         for &(actuator, along) in &ghost.drives {
             channels[actuator].push((probe, directed(along)));
@@ -129,7 +145,7 @@ fn channels(model: &Model) -> Vec<Vec<(usize, Term)>> {
     }
     let lead = &boundary.actuators[boundary.lead];
     if matches!(lead.action, Action::Force) {
-        channels.push(lead.members.iter().map(|&(probe, weight)| (probe, directed(lead.direction * weight))).collect());
+        channels.push(lead.terms().map(|(probe, weight, along)| (probe, directed(along * weight))).collect());
     }
     channels
 }

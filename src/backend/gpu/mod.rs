@@ -2,6 +2,7 @@
 //! unfinished samples when the device fails.
 
 mod adapter;
+mod bars;
 mod device;
 mod kernels;
 mod layout;

@@ -29,6 +29,8 @@ pub fn law(model: &Model) -> layout::Law {
         c12: model.constants.elasticity[1] as f32,
         least_utilisation: cohesive::LEAST_UTILISATION as f32,
         least_stress_across: cohesive::LEAST_STRESS_ACROSS as f32,
+        second_crack: law.along_crack.map(|factor| factor as f32),
+        padding: [0; 2],
     }
 }
 
@@ -96,6 +98,15 @@ pub fn inverse_masses(model: &Model) -> Vec<f32> {
     inverse_masses
 }
 
+/// A particle's own weight. A ghost has none.
+pub fn weight(model: &Model, particle: usize) -> f32 {
+    if particle < model.body.particles() {
+        (model.gravity * model.mass(particle) / model.units().force) as f32
+    } else {
+        0.0
+    }
+}
+
 /// The schedule of a sample for a submission that starts at `first_step`.
 pub fn schedule(model: &Model, schedule: &Schedule, first_step: u32) -> layout::Schedule {
     let units = model.units();
@@ -112,7 +123,7 @@ pub fn schedule(model: &Model, schedule: &Schedule, first_step: u32) -> layout::
         speed: (schedule.drive.speed * units.time / units.length) as f32,
         ramp_time: time(schedule.drive.ramp_time),
         delay: time(schedule.drive.delay),
-        padding: 0,
+        preload_share: 0.0,
     }
 }
 
@@ -162,6 +173,7 @@ impl PackedSample {
                 compressive_strength: scaled(own.compressive_strength).min(UNCRUSHABLE),
                 in_body: in_body.into(),
                 confined: (in_body && model.confined[particle]).into(),
+                weight: weight(model, particle),
             };
         }
         packed

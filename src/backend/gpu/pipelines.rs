@@ -1,7 +1,7 @@
 //! This module compiles the kernels once for each variant. The size of the grid is not compiled in, so
 //! the levels of a study share their kernels, and can share a dispatch.
 
-use super::kernels::{EXPLICIT_STEP, Kernel, Resource, STATIC_ROUND};
+use super::kernels::{BAR_FORCES, EXPLICIT_STEP, Kernel, RENEW_ONSETS, Resource, STATIC_ROUND};
 use super::layout::State;
 use crate::faults;
 use crate::mechanics::Model;
@@ -21,6 +21,7 @@ pub struct Variant {
     pub halo: usize,
     pub cohesive: bool,
     pub is_static: bool,
+    pub has_bars: bool,
     /// The invocations in the workgroup of a kernel that has no tile.
     pub lanes: usize,
 }
@@ -28,8 +29,9 @@ pub struct Variant {
 impl Variant {
     pub fn of(model: &Model, is_static: bool) -> Self {
         let stencil = &model.system.stencil;
-        // Contacts in a plane have few probes. Other loads get the largest workgroup that every adapter has. The choice
-        // is the same on every level, as it sets the order of sums.
+        let has_bars = !model.boundary.bars.is_empty();
+        // Contacts in a plane have few probes. Other loads, and bars, get the largest workgroup that every adapter has.
+        // The choice is the same on every level, as it sets the order of sums.
         let is_contact =
             |actuator: &Actuator| matches!(actuator.action, Action::Bearing { .. } | Action::Roller { .. });
         let has_few_probes = model.system.grid.dimension == 2 && model.boundary.actuators.iter().all(is_contact);
@@ -39,7 +41,8 @@ impl Variant {
             halo: stencil.offsets.iter().map(|offset| offset[0]).fold(1, i64::max) as usize,
             cohesive: model.constants.law.cohesive,
             is_static,
-            lanes: if has_few_probes { 64 } else { 256 },
+            has_bars,
+            lanes: if has_few_probes && !has_bars { 64 } else { 256 },
         }
     }
 
@@ -52,8 +55,12 @@ impl Variant {
         [8, 8, (planes - 1).min(4)]
     }
 
-    pub fn kernels(&self) -> &'static [Kernel] {
-        if self.is_static { &STATIC_ROUND } else { &EXPLICIT_STEP[..if self.cohesive { 3 } else { 2 }] }
+    /// Those of a step or a round that it needs, in their order.
+    pub fn kernels(self) -> impl Iterator<Item = &'static Kernel> {
+        let all: &[Kernel] = if self.is_static { &STATIC_ROUND } else { &EXPLICIT_STEP };
+        all.iter().filter(move |kernel| {
+            (self.has_bars || kernel.name != BAR_FORCES.name) && (self.cohesive || kernel.name != RENEW_ONSETS.name)
+        })
     }
 
     /// The values of the kernels' `override` constants.
@@ -80,7 +87,7 @@ pub struct Pipelines(Mutex<HashMap<Variant, Vec<wgpu::ComputePipeline>>>);
 impl Pipelines {
     /// One pipeline for each of the variant's kernels.
     pub fn get(&self, device: &wgpu::Device, variant: Variant) -> Vec<wgpu::ComputePipeline> {
-        let compile_all = || variant.kernels().iter().map(|kernel| compile(device, kernel, &variant)).collect();
+        let compile_all = || variant.kernels().map(|kernel| compile(device, kernel, &variant)).collect();
         self.0.lock().expect("no thread panicked").entry(variant).or_insert_with(compile_all).clone()
     }
 }

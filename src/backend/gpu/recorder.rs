@@ -1,22 +1,23 @@
 //! The recorder turns the device's records into a history. Under the explicit solver the device only sums the readings
-//! of each window, and the recorder finds the peak and the end, by the rules of `LoadController::record`.
+//! of each window, and the host finds the peak and the end, as it does for the other back ends.
 
 use super::layout::{Counters, NO_LOAD, PRELOAD_DIVERGED};
 use crate::grid::Point;
+use crate::mechanics::bars::Steel;
 use crate::mechanics::boundary::Action;
-use crate::mechanics::controller::{Condition, ENERGY_MARGIN};
+use crate::mechanics::windows::{Condition, Windows};
 use crate::mechanics::{History, Model, Record, Schedule, Status};
 
 pub struct Recorder<'a> {
     pub model: &'a Model,
     pub schedule: Schedule,
-    most_work: f64,
+    windows: Windows<'a>,
     pub history: History,
 }
 
 impl<'a> Recorder<'a> {
     pub fn new(model: &'a Model, schedule: Schedule, backend: &'static str) -> Self {
-        Self { model, schedule, most_work: 0.0, history: History::new(backend) }
+        Self { model, schedule, windows: Windows::new(model, schedule), history: History::new(backend) }
     }
 
     /// The step at which the window that is being summed will end.
@@ -33,13 +34,15 @@ impl<'a> Recorder<'a> {
     pub fn add_load_step(&mut self, readings: &[[f32; 4]]) {
         let boundary = &self.model.boundary;
         let units = self.model.units();
+        let steel = self.steel(readings);
         let history = &mut self.history;
         let (of_actuators, of_gauges) = readings.split_at(boundary.actuators.len());
-        let [load, travel, work, first_crack_load] = readings[readings.len() - 1];
+        let [load, displacement, work, first_crack_load] = readings[readings.len() - 1];
         let mut record = Record {
             load: f64::from(load) * units.force,
-            displacement: f64::from(travel) * units.length,
+            displacement: f64::from(displacement) * units.length,
             work: f64::from(work) * units.force * units.length,
+            steel,
             ..Record::default()
         };
         for gauge in 0..boundary.gauges.len() {
@@ -75,79 +78,56 @@ impl<'a> Recorder<'a> {
         }
         // A part that snaps may crack, and peak, a little before its predicted stress says so.
         let cracked = if self.model.constants.law.cohesive { counters.cracked } else { counters.softened } > 0;
-        if cracked && matches!(self.history.status, Status::Finished | Status::Unpeaked) {
+        let has_pulled_out = || self.history.records.iter().any(|record| record.steel.is_pulling_out);
+        if matches!(self.history.status, Status::Finished | Status::Unpeaked) && (cracked || has_pulled_out()) {
             let peak = self.history.at_peak().load;
             self.history.first_crack_load = Some(self.history.first_crack_load.map_or(peak, |load| load.min(peak)));
         }
     }
 
-    /// Adds the next window. `sums` has an entry for each channel, and then one for the body's condition.
-    pub fn add_window(&mut self, sums: &[[f32; 4]]) {
+    /// Adds the next window. `readings` has the sum of each channel, and then the body's condition.
+    pub fn add_window(&mut self, readings: &[[f32; 4]]) {
         let boundary = &self.model.boundary;
         let units = self.model.units();
-        let steps = self.schedule.window_steps as f64;
-        let (of_actuators, of_gauges) = sums.split_at(boundary.actuators.len());
-        let mean_length = |gauge: usize| f64::from(of_gauges[gauge][0]) * units.length / steps;
+        let steps = self.schedule.window_steps;
+        let (of_actuators, of_gauges) = readings.split_at(boundary.actuators.len());
+        let length = |gauge: usize| f64::from(of_gauges[gauge][0]) * units.length;
         self.history.steps = self.window_end();
 
-        let mut record =
-            Record { work: self.history.records.last().map_or(0.0, |last| last.work), ..Record::default() };
+        let mut sums = Record { steel: self.steel(readings), ..Record::default() };
         let mut reactions = vec![Point::zeros(); boundary.loads];
-        for (actuator, &[x, y, z, work]) in boundary.actuators.iter().zip(of_actuators) {
-            let force = Point::new(x.into(), y.into(), z.into()) * (units.force / steps);
-            reactions[actuator.load] += force;
-            record.load += actuator.measured * force.dot(&actuator.direction);
-            record.work += f64::from(work) * units.force * units.length;
+        let force = |[x, y, z, _]: [f32; 4]| Point::new(x.into(), y.into(), z.into()) * units.force;
+        for (actuator, &reading) in boundary.actuators.iter().zip(of_actuators) {
+            reactions[actuator.load] += force(reading) / steps as f64;
+            sums.load += actuator.measured * force(reading).dot(&actuator.direction);
+            sums.work += f64::from(reading[3]) * units.force * units.length;
         }
         for gauge in 0..boundary.gauges.len() {
-            record.gauges[gauge] = mean_length(gauge);
+            sums.gauges[gauge] = length(gauge);
         }
         let lead = &boundary.actuators[boundary.lead];
-        record.displacement = if matches!(lead.action, Action::Force) {
-            mean_length(boundary.gauges.len())
-        } else {
-            let window = self.history.steps - self.schedule.window_steps..self.history.steps;
-            let value = |step: u64| lead.value_at(&self.schedule.drive, step as f64 * self.schedule.time_step);
-            window.map(value).sum::<f64>() / steps
+        let value = |step: u64| lead.value_at(&self.schedule.drive, step as f64 * self.schedule.time_step);
+        let travel: f64 = (self.history.steps - steps..self.history.steps).map(value).sum();
+        sums.displacement = match lead.action {
+            Action::Force => length(boundary.gauges.len()),
+            Action::Factor { stiffness, .. } => {
+                travel - force(of_actuators[boundary.lead]).dot(&lead.direction) / stiffness
+            }
+            _ => travel,
         };
-        let [kinetic_energy, cracked, crushed, _] = sums[sums.len() - 1];
+        let [kinetic_energy, sag, damage, _] = readings[readings.len() - 1];
         let condition = Condition {
             kinetic_energy: f64::from(kinetic_energy) * units.force * units.length,
-            cracked: cracked != 0.0,
-            crushed: crushed != 0.0,
-            sag: 0.0,
+            cracked: damage as u32 & 1 != 0,
+            crushed: damage as u32 & 2 != 0,
+            sag: f64::from(sag) * units.mass * units.length,
         };
-        self.record(record, reactions, condition);
+        self.windows.add(&mut self.history, sums, reactions.into_iter(), condition);
     }
 
-    fn record(&mut self, record: Record, reactions: Vec<Point>, condition: Condition) {
-        let boundary = &self.model.boundary;
-        let history = &mut self.history;
-        self.most_work = self.most_work.max(record.work);
-        history.records.push(record);
-        // A driven load has a direction, and a force against it is no peak. A history may push and pull.
-        let size = |load: f64| if boundary.actuators[boundary.lead].driven { load } else { load.abs() };
-        let is_first = history.steps <= self.schedule.start_step + self.schedule.window_steps;
-        if is_first || size(record.load) > size(history.at_peak().load) {
-            history.peak = history.records.len() - 1;
-            history.reactions = reactions;
-        }
-        if condition.cracked {
-            history.first_crack_load.get_or_insert(record.load);
-        }
-        history.crushed = condition.crushed;
-
-        let is_finite = (record.load + record.work).is_finite();
-        let stable = condition.kinetic_energy <= ENERGY_MARGIN * self.most_work && is_finite;
-        // A fall of the load before anything has cracked is a vibration.
-        let may_end = condition.cracked && history.steps >= self.schedule.earliest_step;
-        history.status = match self.schedule.stop_load {
-            _ if !stable => Status::Unstable,
-            _ if condition.crushed => Status::Finished,
-            Some(share) if may_end && history.has_fallen(share) => Status::Finished,
-            _ if history.steps < self.schedule.last_step => Status::Running,
-            Some(_) => Status::Unpeaked,
-            None => Status::Finished,
-        };
+    /// The last channel of a record.
+    fn steel(&self, readings: &[[f32; 4]]) -> Steel {
+        let [utilisation, elongation, pulling_out, _] = readings[readings.len() - 2].map(f64::from);
+        Steel { utilisation, elongation: elongation * self.model.units().length, is_pulling_out: pulling_out != 0.0 }
     }
 }

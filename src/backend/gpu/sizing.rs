@@ -73,7 +73,7 @@ impl Sizes {
             uniform.spans[span].sample_groups = group_count(&uniform, &variant, groups);
             uniform.spans[span].row_groups = adapter.group_limit();
         }
-        let of_kernels = variant.kernels().iter().map(|kernel| uniform.spans[kernel.groups as usize].sample_groups);
+        let of_kernels = variant.kernels().map(|kernel| uniform.spans[kernel.groups as usize].sample_groups);
         let groups = of_kernels.fold(0, u32::max);
         let most_groups = u64::from(adapter.group_limit()).pow(3).min(MOST_GROUPS) / levels as u64;
         if u64::from(groups) > most_groups {
@@ -130,6 +130,7 @@ fn group_count(uniform: &layout::Model, variant: &Variant, groups: Groups) -> u3
     let for_nodes = |segment_lanes: u32| (uniform.statics.node_count * segment_lanes).div_ceil(variant.lanes as u32);
     match groups {
         Groups::One => 1,
+        Groups::EachBar => uniform.bar_count,
         Groups::Tiles => uniform.tile_count,
         Groups::Cells => uniform.moving_groups,
         Groups::ProbesAndCells => 1 + uniform.moving_groups,
@@ -149,11 +150,15 @@ fn uniform(model: &Model, variant: &Variant, loads: &PackedLoads, statics: Optio
     let moving_groups = grid.cells().div_ceil(variant.lanes * CELLS_PER_LANE) as u32;
     let channel_count = loads.channel_starts.len() - 1;
     let largest_bearing = loads.actuators.iter().map(|actuator| actuator.member_count as usize).fold(1, usize::max);
-    // After its tallies, a sample has in `sums` what `shaders/statics/common.wgsl` lists, or else its kinetic energies.
-    let other_sums = statics.map_or(2 * moving_groups, |statics| {
+    // After its tallies, a sample has in `sums` what `shaders/statics/common.wgsl` lists, or else what
+    // `shaders/integrate.wgsl` does, and then the bars' tallies.
+    let other_sums = statics.map_or(2 + 2 * moving_groups, |statics| {
         let products = moving_groups * (layout::PRODUCTS_BYTES / SUM_BYTES) as u32;
         (channel_count + 2 * loads.actuators.len()) as u32 + 2 * statics.node_count + products
     });
+    let first_bar_tally = loads.channel_starts[channel_count] + other_sums;
+    let bar_tallies = loads.bars.bars.len() + layout::NODE_TALLIES * loads.bars.nodes.len();
+    let units = model.units();
     let mut uniform = layout::Model {
         cell_counts: grid.counts.map(|count| count as u32),
         cell_count: grid.cells() as u32,
@@ -165,8 +170,11 @@ fn uniform(model: &Model, variant: &Variant, loads: &PackedLoads, statics: Optio
         first_ghost: model.boundary.first_ghost() as u32,
         probe_count: loads.probes.len() as u32,
         channel_count: channel_count as u32,
-        tally_count: loads.channel_starts[channel_count] + other_sums,
+        tally_count: first_bar_tally + bar_tallies as u32,
         moving_groups,
+        gravity: (model.gravity * units.mass / units.force) as f32,
+        bar_count: loads.bars.bars.len() as u32,
+        first_bar_tally,
         law: packing::law(model),
         statics: statics.unwrap_or(layout::Statics::zeroed()),
         ..layout::Model::zeroed()

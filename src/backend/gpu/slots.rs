@@ -164,7 +164,7 @@ impl<'a> Slots<'a> {
             let onsets_are_due = |schedule: &layout::Schedule| {
                 schedule.task != layout::IDLE && (schedule.first_step + tick + 1).is_multiple_of(schedule.onset_steps)
             };
-            for (kernel, (pipeline, bindings)) in self.variant.kernels().iter().zip(&self.kernels) {
+            for (kernel, (pipeline, bindings)) in self.variant.kernels().zip(&self.kernels) {
                 if kernel.name == RENEW_ONSETS.name && !schedules.iter().any(onsets_are_due) {
                     continue;
                 }
@@ -302,7 +302,7 @@ fn bind_kernels(
         wgpu::BindGroupEntry { binding, resource: wgpu::BindingResource::Buffer(range) }
     };
     let mut bound = Vec::new();
-    for (kernel, pipeline) in variant.kernels().iter().zip(device.pipelines.get(&device.device, variant)) {
+    for (kernel, pipeline) in variant.kernels().zip(device.pipelines.get(&device.device, variant)) {
         let entries: Vec<_> = kernel.bindings().map(entry).collect();
         let layout = pipeline.get_bind_group_layout(0);
         let descriptor = wgpu::BindGroupDescriptor { label: Some(kernel.name), layout: &layout, entries: &entries };

@@ -2,15 +2,15 @@
 
 use super::device::Fault;
 use super::layout::{self, DISTURBANCE_COUNT, Entry, OUTSIDE, UNLOADED, vector_stride};
+use super::packing;
 use crate::faults;
-use crate::mechanics::VIBRATION_SHARE;
 use crate::mechanics::statics::Preconditioner;
 use crate::mechanics::statics::minimiser::{GROWTH, LINE_SEARCH_TRIALS, SLOPE_SHARE};
 use crate::mechanics::statics::stepping::{
     BEND, DISTURBANCE, EVEN_CAUTION, EVEN_DISTURBANCE, HIDDEN_PEAK, JUMP, MOST_ITERATIONS, PRELOAD_STEPS, ROUNDING,
-    SHORTENING, SURVEY_INTERVAL, TOLERANCE, is_even,
+    SHORTENING, SHORTEST_YIELD_STEP, SURVEY_INTERVAL, TOLERANCE, YIELD_AIM, YIELD_OVERSHOOT, is_even,
 };
-use crate::mechanics::{End, Model, Sample};
+use crate::mechanics::{COLLAPSE_SHARE, End, Model, STEEL_SHARE, Sample, VIBRATION_SHARE};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
@@ -40,8 +40,17 @@ impl PackedStatics {
         let units = model.units();
         let lanes_for = |terms: usize| (terms / TERMS_PER_LANE).next_power_of_two().min(64) as u32;
         let longest_channel = channel_starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize).fold(0, usize::max);
-        let has_preload = model.boundary.actuators.iter().any(|actuator| actuator.last_value() != 0.0);
+        let has_preload =
+            model.gravity > 0.0 || model.boundary.actuators.iter().any(|actuator| actuator.last_value() != 0.0);
         let flexibility = preconditioner.flexibilities.iter().copied().find(|&own| own > 0.0).unwrap_or(1.0);
+        let mut entries = entries(model, preconditioner);
+        let first_weight = entries.len();
+        if model.gravity > 0.0 {
+            entries.resize(first_weight + model.system.grid.cells(), Entry { index: 0, value: 0.0 });
+            for (particle, &cell) in model.system.cells.iter().enumerate() {
+                entries[first_weight + cell as usize].value = packing::weight(model, particle);
+            }
+        }
         let uniform = layout::Statics {
             node_count: hats.nodes.len() as u32,
             hat_lanes: lanes_for((model.body.particles() << hats.dimension) / hats.nodes.len()),
@@ -55,10 +64,18 @@ impl PackedStatics {
             shortening: SHORTENING as f32,
             rounding_energy: (8.0 * ROUNDING * ROUNDING / flexibility * units.length / units.force) as f32,
             jump: JUMP as f32,
+            yield_aim: YIELD_AIM as f32,
+            yield_overshoot: YIELD_OVERSHOOT as f32,
+            shortest_yield_step: SHORTEST_YIELD_STEP as f32,
+            steel_share: STEEL_SHARE as f32,
+            collapse_share: COLLAPSE_SHARE as f32,
+            first_weight: first_weight as u32,
+            lead: model.boundary.lead as u32,
+            padding: 0,
         };
         Ok(Self {
             uniform,
-            entries: entries(model, preconditioner),
+            entries,
             coarse_inverse: coarse_inverse(model, preconditioner),
             disturbances: disturbances(model, preconditioner),
         })

@@ -1,4 +1,5 @@
-//! The tables are all that the samples of one level share on the device: its bonds, masses, loads and preconditioner.
+//! The tables are all that the samples of one level share on the device: its bonds, masses, loads, bars and
+//! preconditioner.
 
 use super::device::Fault;
 use super::kernels::Resource;
@@ -21,13 +22,6 @@ pub struct Tables {
 
 impl Tables {
     pub fn new(model: &Model, variant: Variant) -> Result<Self, Fault> {
-        let boundary = &model.boundary;
-        let has_own_directions = boundary.actuators.iter().any(|actuator| !actuator.own_directions.is_empty());
-        if model.gravity > 0.0 || has_own_directions || !boundary.bars.is_empty() {
-            return Err(Fault::TooLarge(
-                "it has gravity, pressure, driven forces or bars, and the kernels do not".into(),
-            ));
-        }
         let loads = PackedLoads::new(model);
         Ok(Self {
             statics: variant.is_static.then(|| PackedStatics::new(model, &loads.channel_starts)).transpose()?,
@@ -46,6 +40,8 @@ impl Tables {
             (Resource::StrainFits, cast_slice(&self.strain_fits)),
             (Resource::InverseMasses, cast_slice(&self.inverse_masses)),
             (Resource::Probes, cast_slice(&self.loads.probes)),
+            (Resource::Bars, cast_slice(&self.loads.bars.bars)),
+            (Resource::Nodes, cast_slice(&self.loads.bars.nodes)),
             (Resource::Terms, cast_slice(&self.loads.terms)),
         ];
         if let Some(statics) = &self.statics {
@@ -61,6 +57,8 @@ impl Tables {
         starts.family += self.families as u32;
         starts.mass += self.inverse_masses.len() as u32;
         starts.probe += self.loads.probes.len() as u32;
+        starts.bar += self.loads.bars.bars.len() as u32;
+        starts.node += self.loads.bars.nodes.len() as u32;
         starts.term += self.loads.terms.len() as u32;
         if let Some(statics) = &self.statics {
             starts.entry += statics.entries.len() as u32;

@@ -9,7 +9,7 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
 fn variant(dimension: usize, horizon: f64, cohesive: bool) -> Variant {
     let stencil_count = Stencil::new(dimension, horizon).len();
-    Variant { dimension, stencil_count, halo: horizon as usize, cohesive, is_static: false, lanes: 256 }
+    Variant { dimension, stencil_count, halo: horizon as usize, cohesive, is_static: false, has_bars: true, lanes: 256 }
 }
 
 fn of_both_solvers(explicit: Variant) -> [Variant; 2] {
