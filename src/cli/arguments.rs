@@ -82,11 +82,14 @@ pub enum Command {
     #[command(after_help = "Example:\n  perimc devices --json")]
     Devices,
     /// Write a config to start from.
-    #[command(after_help = "Example:\n  perimc init my_beam.json")]
+    #[command(after_help = "Examples:\n  perimc init my_beam.json\n  perimc init cylinder.json --preset splitting")]
     Init {
         /// Where to write it.
         #[arg(default_value = "beam.json")]
         path: PathBuf,
+        /// The kind of specimen.
+        #[arg(long, value_enum, default_value = "three_point_bend")]
+        preset: super::init::Preset,
     },
     /// Print the JSON Schema of a config.
     #[command(after_help = "Example:\n  perimc schema > perimc.schema.json")]

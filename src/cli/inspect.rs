@@ -1,15 +1,15 @@
-//! `check`, `field`, `devices` and `init` are the commands that run no study.
+//! `check`, `field` and `devices` are the commands that run no study.
 
+use super::Answer;
 use super::arguments::{Field, Output, Solver, Source};
 use super::progress::say;
-use super::{Answer, STARTER};
 use crate::backend::Backend;
 use crate::backend::BackendChoice;
 use crate::backend::cpu::Cpu;
 use crate::backend::gpu::{Adapter, NO_ADAPTER};
 use crate::cluster::Engine;
 use crate::config::units::{FRACTURE_ENERGY, LENGTH, SPEED, STRESS, TIME};
-use crate::error::{Result, refuse};
+use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::forecast;
 use crate::report::picture::{Picture, Shading};
@@ -20,7 +20,6 @@ use crate::text::figures;
 use crate::{interrupt, limits};
 use rayon::prelude::*;
 use serde_json::json;
-use std::path::Path;
 
 /// `check` builds the levels up to this many cells, and estimates the finer ones.
 const BUILT_CELLS: usize = 400_000;
@@ -238,15 +237,4 @@ pub fn devices() -> Answer {
         text: text_summary::listing(&rows),
         json: json!({ "cpu": { "threads": threads, "instruction_sets": sets }, "adapters": adapters, "auto": auto }),
     }
-}
-
-pub fn init(path: &Path) -> Result<Answer> {
-    if path.symlink_metadata().is_ok() {
-        refuse!("{} exists, and is left as it is. Name another file: perimc init other.json", path.display());
-    }
-    report::write(path, STARTER)?;
-    Ok(Answer::new(
-        format!("Wrote {0}. Next: perimc check {0}, and then perimc run {0}\n", path.display()),
-        json!({ "path": path.to_string_lossy() }),
-    ))
 }

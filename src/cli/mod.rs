@@ -5,6 +5,7 @@ mod arguments;
 mod bench;
 pub mod embedded;
 mod fit;
+mod init;
 mod inspect;
 mod launch;
 mod progress;
@@ -22,7 +23,7 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
-/// The config that `init` writes and `bench` runs.
+/// The config that `init` writes unless it is told otherwise, and that `bench` runs.
 const STARTER: &str = include_str!("../../configs/quickstart.json");
 
 /// What a command has to say, for people and for programs.
@@ -98,7 +99,7 @@ fn dispatch(arguments: &Arguments, launch: &Launch) -> Result<Answer> {
         Command::Check { source, output, solver } => inspect::check(source, output, solver),
         Command::Field(field) => inspect::field(field),
         Command::Devices => Ok(inspect::devices()),
-        Command::Init { path } => inspect::init(path),
+        Command::Init { path, preset } => init::init(path, *preset),
         Command::Serve(serve) => serve::serve(serve),
         Command::Bench(bench) => bench::bench(bench, arguments.threads),
         Command::Schema => Ok(Answer::new(report::json(config::schema()), config::schema())),

@@ -4,10 +4,11 @@ use super::Answer;
 use super::arguments::Simulate;
 use super::progress::say;
 use crate::config::Load;
-use crate::config::units::{FORCE, SPEED, TIME};
+use crate::config::units::{FORCE, SPEED, STRESS, TIME};
 use crate::error::{Error, Result, refuse};
+use crate::mechanics::bars::BarField;
 use crate::mechanics::{End, Energies, FailureMode, Model};
-use crate::problem::{Frame, Input, Problem, Replay, SLOWDOWN, failure_mode};
+use crate::problem::{Frame, Input, Problem, Replay, SLOWDOWN, failure_mode, reinforced_warning};
 use crate::report::picture::{Picture, Shading};
 use crate::report::{self, tables, text_summary, vtk};
 use crate::store::{Key, Variant};
@@ -37,12 +38,17 @@ fn frame_name(step: u64) -> String {
     format!("frames/step_{step:08}.vtu")
 }
 
+fn bars_frame_name(step: u64) -> String {
+    format!("frames/bars_{step:08}.vtu")
+}
+
 impl FrameWriter<'_> {
     fn discard(&mut self, keep: impl Fn(u64) -> bool) {
         let folder = self.folder;
         self.frames
             .extract_if(.., |frame| !keep(frame.0))
-            .for_each(|frame| drop(std::fs::remove_file(folder.join(frame_name(frame.0)))));
+            .flat_map(|(step, _)| [frame_name(step), bars_frame_name(step)])
+            .for_each(|name| drop(std::fs::remove_file(folder.join(name))));
     }
 
     fn write(&mut self, frame: &Frame) -> Result<Option<u64>> {
@@ -62,6 +68,9 @@ impl FrameWriter<'_> {
             self.discard(|step| step % spacing == 0);
         }
         vtk::frame(&self.model.body, frame, &self.strength, &self.notch, &self.folder.join(frame_name(frame.step)))?;
+        if !frame.fields.bars.is_empty() {
+            vtk::bars(&self.model.body, &frame.fields.bars, &self.folder.join(bars_frame_name(frame.step)))?;
+        }
         self.frames.push((frame.step, frame.time));
         Ok(Some(self.interval - frame.step / window % self.interval))
     }
@@ -132,7 +141,8 @@ pub fn simulate(arguments: &Simulate) -> Result<Answer> {
     let seconds = started.elapsed().as_secs_f64();
 
     // A sample that went wrong is written out too: that is how to see why.
-    write_files(&problem, &replay, &writer)?;
+    let bars = replay.near_peak.as_ref().map_or(Vec::new(), |(snapshot, _)| snapshot.bars(model));
+    write_files(&problem, &replay, &bars, &writer)?;
     let values = problem.quantities(model, &replay.history);
     let verdict = failure_mode(model, &replay.history, problem.config.spec.loading.duration.is_some());
     let said = warnings.len();
@@ -143,35 +153,44 @@ pub fn simulate(arguments: &Simulate) -> Result<Answer> {
         None => format!("the sample blew up, and its time step was halved {} times", replay.retries),
     }));
     warnings.extend(verdict.err().filter(|_| values.is_ok()).map(String::from));
+    warnings.extend(verdict.ok().and_then(|mode| reinforced_warning(model, &replay.history, mode)));
     warnings[said..].iter().for_each(|warning| say(&format!("warning: {warning}")));
     let values = values
         .map_err(|cause| Error::Failure(format!("the sample {cause}. Its history is in {}", folder.display())))?;
 
     let energies = writer.energies.last().map(|last| last.2).unwrap_or_default();
-    let result = Simulated { problem: &problem, model, level, replay: &replay, values, mode: verdict.ok(), seconds };
+    let result =
+        Simulated { problem: &problem, model, level, replay: &replay, bars, values, mode: verdict.ok(), seconds };
     Ok(Answer { text: result.text(&folder), json: result.json(energies, &warnings) })
 }
 
-fn write_files(problem: &Problem, replay: &Replay, writer: &FrameWriter) -> Result<()> {
+/// `bars` are at the peak.
+fn write_files(problem: &Problem, replay: &Replay, bars: &[BarField], writer: &FrameWriter) -> Result<()> {
     let (model, folder, part) = (writer.model, writer.folder, &problem.config.part);
-    let draw = |name: &str, shading: Shading| {
+    let draw = |name: &str, shading: Shading, bars: &[BarField]| {
         let picture = Picture { body: &model.body, part, shading };
-        report::write(&folder.join(format!("{name}.svg")), picture.svg())?;
-        report::write(&folder.join(format!("{name}.png")), picture.png(800))
+        report::write(&folder.join(format!("{name}.svg")), picture.svg_with_bars(bars))?;
+        report::write(&folder.join(format!("{name}.png")), picture.png_with_bars(800, bars))
     };
     let gauges: Vec<&str> = part.gauges.iter().map(|gauge| gauge.name.as_str()).collect();
     tables::history(&replay.history, &replay.sample.schedule, &gauges, &folder.join("history.csv"))?;
     tables::energies(&writer.energies, &folder.join("energies.csv"))?;
-    draw("crack", Shading::Damage(&replay.damage))?;
+    draw("crack", Shading::Damage(&replay.damage), &replay.bars)?;
     if let Some((snapshot, _)) = &replay.near_peak {
         let fields = snapshot.assess(model, &replay.sample).0;
         let values: Vec<f64> = fields.principal_stress.iter().map(|&[_, largest]| largest).collect();
         tables::particles(&model.body, &writer.strength, &replay.damage, &values, &folder.join("particles.csv"))?;
         let mean = &model.materials[0].mean;
         let top = 1.25 * model.constants.law.onset(mean) * mean.modulus;
-        draw("stress", Shading::Field { values: &values, top, unit: ("MPa", 1e6) })?;
+        draw("stress", Shading::Field { values: &values, top, unit: ("MPa", 1e6) }, bars)?;
     }
     report::write(&folder.join("load.svg"), report::load_curve(&problem.config, &replay.history)?)?;
+    if !bars.is_empty() {
+        tables::bars(&model.body, bars, &folder.join("bars.csv"))?;
+    }
+    if writer.wanted > 0 && !bars.is_empty() {
+        vtk::series(writer.frames.iter().map(|&(step, time)| (time, bars_frame_name(step))), &folder.join("bars.pvd"))?;
+    }
     if writer.wanted > 0 {
         vtk::series(writer.frames.iter().map(|&(step, time)| (time, frame_name(step))), &folder.join("frames.pvd"))?;
     }
@@ -184,6 +203,8 @@ struct Simulated<'a> {
     model: &'a Model,
     level: usize,
     replay: &'a Replay,
+    /// At the peak.
+    bars: Vec<BarField>,
     /// In the order of the config's quantities.
     values: Vec<f64>,
     mode: Option<FailureMode>,
@@ -193,6 +214,20 @@ struct Simulated<'a> {
 impl Simulated<'_> {
     fn is_static(&self) -> bool {
         self.replay.sample.schedule.drive.load_steps.is_some()
+    }
+
+    /// The failure load as the stress that the preset's standard defines.
+    fn nominal_strength(&self) -> Option<f64> {
+        self.mode.and(self.problem.config.spec.standard_strength_per_load()).map(|per_load| per_load * self.values[0])
+    }
+
+    /// The largest stress at the peak in the bars of each entry of the config's reinforcement.
+    fn steel_stresses(&self) -> Vec<f64> {
+        let mut stresses = vec![0.0; self.problem.config.spec.reinforcement.len()];
+        for (bar, field) in self.model.body.bars.iter().zip(&self.bars) {
+            stresses[bar.line.entry] = field.largest_stress().max(stresses[bar.line.entry]);
+        }
+        stresses
     }
 
     /// The index of each support among the loads, and the force that it puts on the body at the peak.
@@ -215,8 +250,15 @@ impl Simulated<'_> {
                 rows[0][1] += ", where a zone reached f_c (a stress check; crushing is not simulated)"
             }
             Some(FailureMode::Yield) => rows[0][1] += ", where a bar yields",
+            Some(FailureMode::Fracture) if self.model.fails_at_first_crack => {
+                rows[0][1] += ", at the first crack, as the standards assume"
+            }
             Some(FailureMode::Fracture) => {}
         }
+        rows.extend(self.nominal_strength().map(|stress| ["nominal strength".into(), STRESS.show(stress, 4)]));
+        let steel =
+            |(entry, stress)| [format!("stress in reinforcement {entry}"), format!("up to {}", STRESS.show(stress, 3))];
+        rows.extend(self.steel_stresses().into_iter().enumerate().map(steel));
         if let Some(load) = history.first_crack_load {
             let caveat = if body.cuts.is_empty() { "" } else { " (at a notch's tip this depends on the lattice)" };
             rows.push(["first crack".into(), format!("{}{caveat}", FORCE.show(load, 4))]);
@@ -255,6 +297,10 @@ impl Simulated<'_> {
             "failed": self.mode.is_some(),
             "failure_mode": self.mode,
             "first_crack_load": history.first_crack_load,
+            "yield_load": history.yield_load(),
+            "load_factor": self.model.boundary.reference_load().map(|reference| self.values[0] / reference),
+            "nominal_strength": self.nominal_strength(),
+            "steel_stresses": self.steel_stresses(),
             "displacement_at_peak": self.values[1],
             "work": self.values[2],
             "gauges": gauges,

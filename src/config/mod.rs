@@ -56,7 +56,7 @@ pub struct Spec {
     #[schemars(length(max = 200))]
     pub regions: Vec<Region>,
     /// Reinforcing bars.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "is_default")]
     #[schemars(length(max = 1000))]
     pub reinforcement: Vec<Reinforcement>,
     /// Gauges. They replace a preset's own.
@@ -83,6 +83,12 @@ pub struct Spec {
 
 fn one() -> f64 {
     1.0
+}
+
+/// Stores know a model by the text of its config. So a key that came after the first release is written only if it is
+/// used.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// The JSON Schema of a config.

@@ -61,6 +61,13 @@ pub struct BarField {
     pub energy: f64,
 }
 
+impl BarField {
+    /// In tension or in compression.
+    pub fn largest_stress(&self) -> f64 {
+        self.stresses.iter().fold(0.0, |largest, stress| stress.abs().max(largest))
+    }
+}
+
 impl Bar {
     /// `material` gives the mean properties at a particle. The nodes' members are still particles.
     pub fn new(embedded: &EmbeddedBar, material: impl Fn(usize) -> Properties) -> Self {

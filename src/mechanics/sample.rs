@@ -125,6 +125,11 @@ impl History {
         (self.peak, self.crushed, self.status) = (index, false, Status::Finished);
     }
 
+    /// The load at which a bar reached its yield strength, if one did.
+    pub fn yield_load(&self) -> Option<f64> {
+        self.records.last().filter(|_| self.yielded()).map(|last| last.load)
+    }
+
     /// Whether a bar has reached its yield strength.
     pub fn yielded(&self) -> bool {
         self.records.last().is_some_and(|last| last.steel.utilisation >= 1.0)

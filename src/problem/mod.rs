@@ -5,6 +5,7 @@ mod corrections;
 mod failure;
 pub mod forecast;
 mod loading_rate;
+mod reinforced;
 mod replay;
 mod simulation;
 mod warnings;
@@ -12,6 +13,7 @@ mod warnings;
 pub use corrections::MODEL_REVISION;
 pub use failure::failure_mode;
 pub use loading_rate::LoadingRate;
+pub use reinforced::{SHEAR_BIAS, reinforced_warning};
 pub use replay::{Frame, Replay};
 
 use crate::backend::{self};

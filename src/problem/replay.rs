@@ -3,6 +3,7 @@
 use super::{Input, Problem};
 use crate::backend::Backend;
 use crate::error::Result;
+use crate::mechanics::bars::BarField;
 use crate::mechanics::{Energies, Fields, History, Model, Sample, Simulation, Snapshot, Status};
 
 /// The search for the peak's state looks at the sample this many times while its length doubles, more or less.
@@ -28,6 +29,8 @@ pub struct Replay {
     pub history: History,
     /// Each particle's damage at the end.
     pub damage: Vec<f64>,
+    /// Each bar at the end.
+    pub bars: Vec<BarField>,
     /// The state with the highest load among those that were looked at, and that load.
     pub near_peak: Option<(Snapshot, f64)>,
     pub retries: u32,
@@ -60,16 +63,16 @@ impl Replay {
             let sample = Problem::sample(model, input, retries);
             let mut ended = None;
             backend.simulate(model, &sample, &mut |simulation: &mut dyn Simulation| {
-                let (damage, near_peak) = follow(simulation, model, &sample, first, seeks_peak, watch)?;
-                ended = Some((simulation.history().clone(), damage, near_peak));
+                let (fields, near_peak) = follow(simulation, model, &sample, first, seeks_peak, watch)?;
+                ended = Some((simulation.history().clone(), fields, near_peak));
                 Ok(())
             })?;
             match ended {
-                Some((mut history, damage, near_peak)) if !Problem::retries(&history, retries) => {
+                Some((mut history, Fields { damage, bars, .. }, near_peak)) if !Problem::retries(&history, retries) => {
                     if model.fails_at_first_crack {
                         history.end_at_first_crack();
                     }
-                    return Ok(Self { sample, history, damage, near_peak, retries });
+                    return Ok(Self { sample, history, damage, bars, near_peak, retries });
                 }
                 _ => retries += 1,
             }
@@ -77,8 +80,7 @@ impl Replay {
     }
 }
 
-/// Runs a simulation to its end. Gives its last damage, and its state near the peak.
-#[expect(clippy::type_complexity, reason = "these become two fields of a replay")]
+/// Runs a simulation to its end. Gives its last fields, and its state near the peak.
 fn follow(
     simulation: &mut dyn Simulation,
     model: &Model,
@@ -86,7 +88,7 @@ fn follow(
     first: Option<u64>,
     seeks_peak: bool,
     watch: &mut Watcher,
-) -> Result<(Vec<f64>, Option<(Snapshot, f64)>)> {
+) -> Result<(Fields, Option<(Snapshot, f64)>)> {
     let schedule = &sample.schedule;
     let is_driven = model.boundary.actuators[model.boundary.lead].driven;
     let size = |load: f64| if is_driven { load } else { load.abs() };
@@ -113,7 +115,7 @@ fn follow(
             until_frame =
                 watch(&Frame { sample, step, time, snapshot: &snapshot, fields: &fields, energies, work: last.work })?;
             if has_ended {
-                return Ok((fields.damage, near_peak));
+                return Ok((fields, near_peak));
             }
         }
     }

@@ -3,7 +3,7 @@
 use super::page::{Figure, Section};
 use super::picture::{Picture, Shading};
 use crate::config::units::{FRACTURE_ENERGY, STRESS};
-use crate::config::{Analysis, Config};
+use crate::config::{Analysis, Config, Load};
 use crate::error::Result;
 use crate::problem::Problem;
 use serde_json::Value;
@@ -31,7 +31,12 @@ pub fn omissions(config: &Config) -> Section {
         (true, "There is no creep, shrinkage, temperature, fatigue or effect of the loading rate on the material."),
         (is_concrete, "Crushing is checked, but not simulated."),
         (spec.loading.gravity == 0.0, "The part's own weight is not applied."),
-        (!spec.reinforcement.is_empty(), "Bars are straight and have no hooks, and a sample ends when one yields."),
+        (
+            !spec.reinforcement.is_empty(),
+            "Bars are straight and weightless, and have no hooks. A specimen has failed once one yields.",
+        ),
+        (spec.loading.loads.iter().any(|load| matches!(load, Load::Pressure { .. })), "No pressure enters a crack."),
+        (spec.fails_at_first_crack(), "The cylinder is taken to fail at its first crack, as the standards assume."),
         (spec.model.analysis != Analysis::Solid, "The material and the crack are the same through the thickness."),
         (true, &format!("Poisson's ratio is fixed at {poisson}.")),
     ];
@@ -52,7 +57,8 @@ pub fn specimen_drawing(problem: &Problem) -> Result<String> {
 
 /// `name` is the figure's, and `whose` ends the title, where a report has several specimens.
 pub fn specimen(problem: &Problem, name: &str, whose: &str) -> Result<Section> {
-    let caption = "Loads are orange, supports blue, notches black and gauge points green. Darker parts cannot fail.";
+    let caption =
+        "Loads are orange, supports blue, notches black, bars purple and gauge points green. Darker parts cannot fail.";
     let figure = Figure::new(name, specimen_drawing(problem)?, caption);
     Ok(Section::new(format!("The specimen{whose}"), "", vec![figure], vec![]))
 }

@@ -1,10 +1,13 @@
 //! Draws pictures of a body in the xy plane, one pixel to a cell, with its notches, loads and gauges drawn over it.
 
+mod bars;
+
 use super::escape;
-use crate::body::Body;
+use crate::body::{Body, Face};
 use crate::config::units::LENGTH;
 use crate::config::{Load, Part};
 use crate::grid::{Grid, Point, point};
+use crate::mechanics::bars::BarField;
 use crate::text::figures;
 use base64::prelude::{BASE64_STANDARD, Engine};
 
@@ -102,6 +105,15 @@ impl Frame {
         [left + self.scale * (at.x - self.origin.x), top + height - self.scale * (at.y - self.origin.y)]
     }
 
+    /// An arrow that points `along` a unit vector, and ends at `tip`.
+    fn arrow(&self, tip: Point, along: Point, colour: &str) -> String {
+        let across = Point::new(-along.y, along.x, 0.0);
+        let back = |pixels: f64, aside: f64| self.place(tip + (across * aside - along * pixels) / self.scale);
+        [(24.0, 0.0), (9.0, 5.0), (9.0, -5.0)]
+            .map(|(pixels, aside)| line(back(pixels, aside), self.place(tip), colour, 2.0))
+            .concat()
+    }
+
     /// The height in the drawing below the body and its supports.
     fn foot(&self) -> f64 {
         self.area[3] + 2.0 * MARGIN
@@ -191,11 +203,21 @@ impl Picture<'_> {
 
     /// The particles alone, enlarged to at least `width` pixels, with the notches in black.
     pub fn png(&self, width: usize) -> Vec<u8> {
+        self.png_with_bars(width, &[])
+    }
+
+    /// The same, with the bars coloured by their stress if `fields` has it.
+    pub fn png_with_bars(&self, width: usize, fields: &[BarField]) -> Vec<u8> {
+        let strokes = if width > 0 { bars::strokes(self.body, fields) } else { Vec::new() };
         let (grid, colours) = (&self.body.grid, self.colours());
         let ([columns, rows, _], zoom) = (grid.counts, width.div_ceil(grid.counts[0].max(grid.counts[1])).max(1));
         let pixel = grid.spacing / zoom as f64;
+        let on_bars = bars::pixels(&strokes, grid.origin, pixel);
         encode(columns * zoom, rows * zoom, |x, y| {
             let y = rows * zoom - 1 - y;
+            if let Some(&colour) = on_bars.get(&[x, y].map(|index| index as i64)) {
+                return Some(colour);
+            }
             let at = grid.origin + Point::new(x as f64 + 0.5, y as f64 + 0.5, 0.0) * pixel;
             let on_notch = width > 0 && self.body.cuts.iter().any(|cut| cut.distance(&at) < pixel);
             colours[x / zoom + y / zoom * columns].map(|colour| if on_notch { [0.0; 3] } else { colour })
@@ -209,6 +231,17 @@ impl Picture<'_> {
         let mut drawing = String::new();
         for (load, patch) in self.part.loads.iter().zip(&self.body.patches) {
             let colour = if load.driven() || load.timed() { LOADED } else { HELD };
+            if let Load::Pressure { surface, .. } = load {
+                let is_wet =
+                    |face: &&Face| surface.is_none_or(|height| face.centre.y < height) && face.normal.z.abs() < 0.5;
+                let mut tips: Vec<Point> = Vec::new();
+                for face in patch.faces.iter().filter(is_wet) {
+                    if tips.iter().all(|tip| (tip - face.centre).xy().norm() * scale > 24.0) {
+                        drawing += &frame.arrow(face.centre, -face.normal, colour);
+                        tips.push(face.centre);
+                    }
+                }
+            }
             let Some(along) = load.direction().and_then(|direction| point(&direction[..2]).try_normalize(1e-9)) else {
                 continue;
             };
@@ -231,26 +264,22 @@ impl Picture<'_> {
                 }
                 _ => middle + along * (24.0 * pixel),
             };
-            let back = |pixels: f64, aside: f64| place(tip - along * (pixels * pixel) + across * (aside * pixel));
-            drawing.extend(
-                [(24.0, 0.0), (9.0, 5.0), (9.0, -5.0)]
-                    .map(|(pixels, aside)| line(back(pixels, aside), place(tip), colour, 2.0)),
-            );
+            drawing += &frame.arrow(tip, along, colour);
         }
         drawing
     }
 
     /// The particles, with everything that is drawn over them.
-    fn scene(&self, frame: &Frame) -> String {
+    fn scene(&self, frame: &Frame, fields: &[BarField]) -> String {
         let mut drawing = image(&self.png(0), frame.area, matches!(self.shading, Shading::Field { .. }));
         drawing.extend(self.body.cuts.iter().map(|cut| line(frame.place(cut.from), frame.place(cut.to), "black", 2.0)));
-        drawing + &self.loads(frame)
+        drawing + &bars::lines(&bars::strokes(self.body, fields), frame) + &self.loads(frame)
     }
 
     /// A drawing of a specimen of this size, with its gauges and its dimensions.
     pub fn dimensioned_svg(&self, size: Point) -> String {
         let frame = Frame::around(&self.body.grid, DIMENSION_ROOM);
-        let mut drawing = self.scene(&frame) + &frame.dimensions(size);
+        let mut drawing = self.scene(&frame, &[]) + &frame.dimensions(size);
         for end in self.part.gauges.iter().flat_map(|gauge| [Some(&gauge.from), gauge.to.as_ref()]).flatten() {
             let [x, y] = frame.place(point(end));
             drawing += &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\" fill=\"#009e73\"/>\n");
@@ -263,6 +292,11 @@ impl Picture<'_> {
 
     /// The body, over a colour bar that says what its colours mean.
     pub fn svg(&self) -> String {
+        self.svg_with_bars(&[])
+    }
+
+    /// The same, with the bars coloured by their stress if `fields` has it.
+    pub fn svg_with_bars(&self, fields: &[BarField]) -> String {
         let grid = &self.body.grid;
         let frame = Frame::around(grid, 0.0);
         let bar_top = frame.foot() + 22.0;
@@ -280,6 +314,8 @@ impl Picture<'_> {
         };
         let [across, up, spacing] = [grid.extent(0), grid.extent(1), grid.spacing].map(|length| LENGTH.show(length, 4));
         let note = text(MARGIN, frame.foot() + 12.0, "start", &format!("{across} × {up}, spacing {spacing}"));
-        document(&(self.scene(&frame) + &note + &bar), bar_top + 38.0)
+        let of_steel = bars::legend(fields, bar_top + 42.0);
+        let height = bar_top + if of_steel.is_empty() { 38.0 } else { 80.0 };
+        document(&(self.scene(&frame, fields) + &note + &bar + &of_steel), height)
     }
 }

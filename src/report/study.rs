@@ -30,7 +30,7 @@ pub fn write_report(problem: &Problem, summary: &Summary, folder: &Path) -> Resu
     let mut fields = fields(problem, summary)?;
     let field = Vec::from_iter(fields.pop());
     fields.iter().try_for_each(|figure| figure.save(folder))?;
-    let about_cracks = "Three of the samples, run again and followed further past their peaks. A particle's damage is \
+    let about_cracks = "Three of the samples, run again and followed past their peaks. A particle's damage is \
                         the share of its bonds' fracture energy that is spent.";
     sections.extend([
         Section::new("Load curves", "", curves, vec![text_summary::quantities(summary)]),
@@ -126,14 +126,15 @@ fn replays(problem: &Problem, summary: &Summary) -> Result<(Vec<Figure>, Vec<Fig
         let built = problem.level(level)?;
         let mut input =
             problem.inputs(level, &built, true)?(&Key { sample_level: level, sample, level, variant: Variant::Plain });
-        if let End::PastPeak { stop_load, earliest, latest } = &mut input.1.end {
+        // Past its failure, a reinforced beam may go on as a tied arch, which is no part of the result.
+        if let (End::PastPeak { stop_load, earliest, latest }, []) = (&mut input.1.end, &built.model.body.bars[..]) {
             *stop_load = stop_load.min(0.25);
             *latest = earliest.max(3.5 * example.displacement_at_peak);
         }
         let replay = replay(&built.model, &input)?;
         let picture =
             Picture { body: &built.model.body, part: &problem.config.part, shading: Shading::Damage(&replay.damage) };
-        Ok((picture.svg(), replay.history))
+        Ok((picture.svg_with_bars(&replay.bars), replay.history))
     };
     let mut cracks = Vec::new();
     let mut histories = Vec::new();

@@ -1,7 +1,8 @@
 //! The text summary states a result in plain words and small tables, for the terminal and the report alike.
 
 use super::printable;
-use crate::config::units::{FORCE, Kind, LENGTH, SPEED};
+use crate::config::LOAD_FACTOR;
+use crate::config::units::{FORCE, Kind, LENGTH, SPEED, STRESS};
 use crate::estimator::Interval;
 use crate::estimator::distribution::Quantile;
 use crate::study::{DesignResistance, Effort, Summary};
@@ -45,6 +46,7 @@ pub fn title(quantity: &str) -> String {
         "peak_load" => "failure load".into(),
         "displacement_at_peak" => "displacement at the peak".into(),
         "work" => "work done".into(),
+        LOAD_FACTOR => "load factor".into(),
         gauge => format!("reading of {gauge}"),
     }
 }
@@ -93,6 +95,13 @@ pub fn findings(summary: &Summary) -> Vec<[String; 2]> {
     );
     let mut findings = errors(summary);
     findings.push(["Scatter".into(), scatter]);
+    let in_the_mean = |name: &str, value: String| [name.into(), format!("{value} in the mean")];
+    findings.extend(summary.nominal_strength.map(|stress| in_the_mean("Nominal strength", STRESS.show(stress, 3))));
+    let factor = summary
+        .quantities
+        .iter()
+        .find(|own| own.name == LOAD_FACTOR && own.unit.is_empty() && own.name != summary.quantity);
+    findings.extend(factor.map(|factor| in_the_mean("Load factor", figures(factor.mean, 4))));
     let modes = summary.failure_modes.iter().filter(|(_, share)| **share > 0.0);
     let modes: Vec<String> = modes.map(|(mode, &share)| format!("{mode} {}", percent(share))).collect();
     findings.extend((!modes.is_empty()).then(|| ["Failure modes".into(), modes.join(", ")]));

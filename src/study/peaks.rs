@@ -32,6 +32,9 @@ pub struct Effort {
     pub redone_simulations: usize,
     /// Those that ended on the check of compressive stress.
     pub crushed_simulations: usize,
+    /// Those of a reinforced part that ended by fracture.
+    #[serde(skip)]
+    pub shear_failures: usize,
 }
 
 impl Effort {
@@ -40,6 +43,7 @@ impl Effort {
         let warnings = [
             (redone, format!("{redone} simulations blew up or did not converge at first, and were redone")),
             (crushed, format!("{crushed} of {simulations} simulations ended by crushing. {CRUSHING_IS_A_CHECK}")),
+            (self.shear_failures, crate::problem::SHEAR_BIAS.into()),
         ];
         warnings.into_iter().filter(|warning| warning.0 > 0).map(|warning| warning.1).collect()
     }
@@ -115,6 +119,9 @@ impl<'a> PeakCache<'a> {
             self.effort.bond_updates += peak.bond_updates;
             self.effort.redone_simulations += usize::from(peak.retries > 0);
             self.effort.crushed_simulations += usize::from(peak.failure_mode == Some(FailureMode::Crushing));
+            let is_reinforced = !problem.config.spec.reinforcement.is_empty();
+            self.effort.shear_failures +=
+                usize::from(is_reinforced && peak.failure_mode == Some(FailureMode::Fracture));
         }
         let unbroken = ids.iter().filter(|id| self.peaks[id].failure_mode.is_none()).count();
         if unbroken > 0 {

@@ -1,9 +1,12 @@
 //! These tests hold supports, loads, laws and solvers against answers from theory.
 
+mod bars;
 mod cohesive;
 mod faces;
 mod failures;
+mod presets;
 mod statics;
+mod structures;
 
 use crate::support::*;
 use libtest_mimic::Trial;
@@ -16,7 +19,16 @@ const FRACTURE_ENERGY: f64 = 100.0;
 const THICKNESS: f64 = 0.05;
 
 pub fn trials() -> Vec<Trial> {
-    [faces::trials(), failures::trials(), cohesive::trials(), statics::trials()].into_iter().flatten().collect()
+    let groups = [
+        faces::trials,
+        failures::trials,
+        cohesive::trials,
+        statics::trials,
+        structures::trials,
+        presets::trials,
+        bars::trials,
+    ];
+    groups.into_iter().flat_map(|trials| trials()).collect()
 }
 
 fn rectangle(min: [f64; 2], max: [f64; 2]) -> Value {
@@ -54,6 +66,21 @@ fn simulate(config: &Value, flags: &str) -> Value {
     let sandbox = Sandbox::new();
     sandbox.write("case.json", config.to_string());
     sandbox.json(&format!("simulate case.json {flags}"))
+}
+
+/// The same, with the sandbox whose folder `out` holds the sample's files.
+#[track_caller]
+fn simulate_to_files(config: &Value, flags: &str) -> (Value, Sandbox) {
+    let sandbox = Sandbox::new();
+    sandbox.write("case.json", config.to_string());
+    (sandbox.json(&format!("simulate case.json --out out --frames 0 {flags}")), sandbox)
+}
+
+#[track_caller]
+fn refuses(config: &Value, flags: &str, expected: &str) {
+    let sandbox = Sandbox::new();
+    sandbox.write("case.json", config.to_string());
+    fails(&mut sandbox.perimc(&format!("simulate case.json {flags}")), 2, expected);
 }
 
 /// A sandbox with the files of `tests/cases/mechanics` in it.

@@ -1,6 +1,7 @@
 //! These keys describe supports, loads and when a simulation ends.
 
 use super::specimen::Shape;
+use crate::config::is_default;
 use crate::config::reading::quantities::{
     ContactStiffness, Density, Gravity, Instant, Length, Position, Rate, Share, SpeedOrAuto, Time, Traction, Velocity,
 };
@@ -44,6 +45,7 @@ pub struct Loading {
     #[schemars(with = "ContactStiffness")]
     pub contact_stiffness: f64,
     /// Gives the body its own weight, along -y. It is applied before a slow test, and at once in a dynamic run.
+    #[serde(skip_serializing_if = "is_default")]
     #[schemars(with = "Gravity")]
     pub gravity: f64,
     /// Supports and loads. They replace a preset's own.
@@ -178,7 +180,7 @@ pub enum Load {
         #[schemars(with = "Traction")]
         value: f64,
         /// It grows from nothing until the body fails. All driven tractions and pressures share one load factor.
-        #[serde(default)]
+        #[serde(default, skip_serializing_if = "is_default")]
         driven: bool,
         /// Pairs of a time and a factor on `value`. Default: 1 from the start, or applied gently before a slow test.
         #[schemars(with = "Option<Vec<(Instant, f64)>>", length(min = 1, max = 1000))]

@@ -78,6 +78,7 @@ impl Summary {
             converged: settings.converged(&assessment) && sampled_enough,
             stalled: assessment.stalled(bias_tolerance),
             failure_modes: failure_modes(level_samples),
+            nominal_strength: None,
             control_variates: controls
                 .map(|controls| ControlSummary { plain_sampling_error, bond_updates: controls.bond_updates }),
             uniform: None,
@@ -117,6 +118,8 @@ impl Summary {
             gamma_interval,
             quantities,
         };
+        let per_load = problem.config.spec.standard_strength_per_load().filter(|_| summary.all_failed());
+        summary.nominal_strength = per_load.map(|per_load| per_load * summary.quantities[0].mean);
         summary.complete();
         summary.warnings.extend(no_failure_load);
         summary.warn_of_errors(&problem.config.spec, method);

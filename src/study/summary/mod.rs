@@ -38,6 +38,9 @@ pub struct Summary {
     /// The share of the specimens that end in each way.
     #[serde(default)]
     pub failure_modes: BTreeMap<String, f64>,
+    /// The mean failure load as the stress that a preset's standard defines.
+    #[serde(default)]
+    pub nominal_strength: Option<f64>,
     #[serde(default)]
     pub design_resistance: Option<DesignResistance>,
     #[serde(default)]

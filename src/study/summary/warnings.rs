@@ -3,6 +3,7 @@
 use super::Summary;
 use crate::config::units::FORCE;
 use crate::config::{Field, Solver, Spec};
+use crate::problem::SHEAR_BIAS;
 use crate::study::Method;
 use crate::text::figures;
 
@@ -59,6 +60,9 @@ impl Summary {
         if let Some(share) = self.failure_modes.get("crushing").filter(|&&share| share > 0.0) {
             let percent = figures(100.0 * share, 2);
             warnings.push(format!("{percent} % of the specimens end by crushing. {CRUSHING_IS_A_CHECK}"));
+        }
+        if !spec.reinforcement.is_empty() && self.failure_modes.get("fracture").is_some_and(|&share| share > 0.0) {
+            warnings.push(SHEAR_BIAS.into());
         }
         for probability in self.distribution.failure_probabilities.iter().filter(|probability| !probability.supported) {
             warnings.push(format!(

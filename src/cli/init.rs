@@ -1,0 +1,54 @@
+//! `init` writes a config to start from.
+
+use super::{Answer, STARTER};
+use crate::error::{Result, refuse};
+use crate::report;
+use serde_json::json;
+use std::path::Path;
+
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+#[value(rename_all = "snake_case")]
+pub enum Preset {
+    /// A half-notched beam with a load at midspan.
+    ThreePointBend,
+    /// An unnotched beam with two loads.
+    FourPointBend,
+    /// A bar in tension.
+    DirectTension,
+    /// A cylinder pressed along a diameter.
+    Splitting,
+    /// A notched block that a wedge splits.
+    WedgeSplitting,
+    /// A notched plate that two pins pull open.
+    CompactTension,
+    /// A reinforced beam without stirrups.
+    ShearBeam,
+    /// A dam under its own weight and a rising reservoir.
+    GravityDam,
+}
+
+impl Preset {
+    fn config(self) -> &'static str {
+        match self {
+            Self::ThreePointBend => STARTER,
+            Self::FourPointBend => include_str!("../../configs/four_point_bend.json"),
+            Self::DirectTension => include_str!("../../configs/direct_tension.json"),
+            Self::Splitting => include_str!("../../configs/splitting.json"),
+            Self::WedgeSplitting => include_str!("../../configs/wedge_splitting.json"),
+            Self::CompactTension => include_str!("../../configs/compact_tension.json"),
+            Self::ShearBeam => include_str!("../../configs/shear_beam.json"),
+            Self::GravityDam => include_str!("../../configs/gravity_dam.json"),
+        }
+    }
+}
+
+pub fn init(path: &Path, preset: Preset) -> Result<Answer> {
+    if path.symlink_metadata().is_ok() {
+        refuse!("{} exists, and is left as it is. Name another file: perimc init other.json", path.display());
+    }
+    report::write(path, preset.config())?;
+    Ok(Answer::new(
+        format!("Wrote {0}. Next: perimc check {0}, and then perimc run {0}\n", path.display()),
+        json!({ "path": path.to_string_lossy() }),
+    ))
+}

@@ -1,0 +1,78 @@
+//! Each preset must be the test that its standard describes, and state its strength as that does.
+
+use super::*;
+use std::f64::consts::PI;
+
+pub fn trials() -> Vec<Trial> {
+    crate::trials![
+        init_offers_every_preset,
+        a_splitting_test_gives_the_tensile_strength,
+        a_compact_tension_plate_has_the_standard_s_compliance,
+        a_wedge_splitting_block_takes_the_fracture_energy,
+    ]
+}
+
+fn of(specimen: Value) -> Value {
+    let mut config = block([1.0; 2], json!([]));
+    (config["specimen"], config["model"]) = (specimen, json!({ "law": "cohesive" }));
+    config
+}
+
+fn init_offers_every_preset() {
+    let sandbox = Sandbox::new();
+    let schema = sandbox.json("schema");
+    let kinds = schema["$defs"]["Specimen"]["oneOf"].as_array().unwrap();
+    let names: Vec<&str> = kinds.iter().map(|kind| kind["properties"]["type"]["const"].as_str().unwrap()).collect();
+    assert_eq!(names.len(), 7);
+    for name in names.into_iter().filter(|name| *name != "custom") {
+        sandbox.json(&format!("init {name}.json --preset {name}"));
+        assert!(sandbox.read(&format!("{name}.json")).contains(&format!("\"type\": \"{name}\"")));
+        let result = sandbox.json(&format!("simulate {name}.json"));
+        assert!(result["failure_mode"] == "fracture" && result["warnings"] == json!([]), "{name}: {result}");
+    }
+}
+
+fn a_splitting_test_gives_the_tensile_strength() {
+    for (diameter, thickness, flags) in [
+        (0.15, 0.3, "--level 1"),
+        (0.1, 0.05, "--set specimen.bearing_width=8mm --set loading.solver=explicit"),
+        (0.1, 0.03, "--set model.analysis=3d"),
+    ] {
+        let result = simulate(&of(json!({ "type": "splitting", "diameter": diameter, "thickness": thickness })), flags);
+        assert_near(
+            &result["nominal_strength"],
+            2.0 * number(&result["peak_load"]) / (PI * diameter * thickness),
+            1e-9,
+        );
+        assert_near(&result["nominal_strength"], STRENGTH, 0.05);
+        assert_near(&result["reactions"][0]["force"][1], number(&result["peak_load"]), 0.02);
+    }
+}
+
+fn a_compact_tension_plate_has_the_standard_s_compliance() {
+    for (width, share) in [(0.2, 0.5), (0.1, 0.35)] {
+        let plate =
+            json!({ "type": "compact_tension", "width": width, "thickness": THICKNESS, "notch_depth": share * width });
+        let (result, files) = simulate_to_files(&of(plate), "--level 2");
+        // ASTM E399 gives this for the opening at the front face, times E B / P.
+        let series = 0.5 + share * (0.192 + share * (1.385 + share * (-2.919 + share * 1.842)));
+        let expected = 19.75 / (1.0 - share) / (1.0 - share) * series;
+        let first = &files.table("out/history.csv")[0];
+        assert_near(&(first[4] * MODULUS * THICKNESS / first[2]).into(), expected, 0.05);
+        let ligament = (1.0 - share) * width;
+        let nominal = 2.0 * number(&result["peak_load"]) * (2.0 + share) * width / (THICKNESS * ligament * ligament);
+        assert_near(&result["nominal_strength"], nominal, 1e-9);
+    }
+}
+
+fn a_wedge_splitting_block_takes_the_fracture_energy() {
+    let specimen =
+        json!({ "type": "wedge_splitting", "width": 0.2, "depth": 0.2, "thickness": 0.1, "notch_depth": 0.08 });
+    let result = simulate(&of(specimen.clone()), "--level 1 --set loading.stop_load=0.01");
+    // The last of the ligament holds on as a hinge, so a little of the work is still to be done.
+    assert_near(&result["work"], FRACTURE_ENERGY * 0.12 * 0.1, 0.12);
+    // The force acts 15 mm below the top, and so 125 mm above the middle of the ligament.
+    let nominal = number(&result["peak_load"]) * (1.0 / (0.1 * 0.12) + 0.125 / (0.1 * 0.12 * 0.12 / 6.0));
+    assert_near(&result["nominal_strength"], nominal, 1e-9);
+    refuses(&of(specimen), "--set specimen.notch_depth=20mm", "must lie between the groove's depth");
+}
