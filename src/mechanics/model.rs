@@ -19,6 +19,10 @@ const CONFINED_SHARE: f64 = 0.25;
 /// A crushed zone is a square of this share of the depth, through the thickness.
 const CRUSHING_ZONE: f64 = 0.2;
 
+/// Where the first crack is the failure, it must not be one under a bearing, nor one from the false sideways stress in a
+/// compressed surface. Those particles are made this many times stronger.
+const SKIN_STRENGTH: f64 = 3.0;
+
 pub struct Model {
     /// The specimen's own particles, as results show them.
     pub body: Body,
@@ -149,7 +153,13 @@ impl Model {
         let of = |particle: usize| {
             let material = self.material(particle);
             let own = factors.map_or(material.mean, |factors| material.at(factors[self.body.cells[particle] as usize]));
-            if self.body.unbreakable[particle] { own.unbreakable() } else { own }
+            if self.body.unbreakable[particle] {
+                own.unbreakable()
+            } else if self.fails_at_first_crack && (self.confined[particle] || self.body.is_outermost(particle)) {
+                Properties { strength: SKIN_STRENGTH * own.strength, ..own }
+            } else {
+                own
+            }
         };
         let mut properties: Vec<Properties> = (0..self.body.particles()).map(of).collect();
         for ghost in &self.boundary.ghosts {

@@ -96,7 +96,9 @@ impl<S: Simd> Damage<S> {
 
     pub fn softened(&self, lane: usize) -> Option<Softened> {
         let range = Some((self.onset[lane], self.inverse_span[lane].recip()));
-        (self.largest[lane] > self.onset[lane]).then_some(Softened { largest: self.largest[lane], range })
+        // A lane with no bond in it can be stretched past any limit too.
+        (self.largest[lane] > self.onset[lane] && self.intact[lane] != 0.0)
+            .then_some(Softened { largest: self.largest[lane], range })
     }
 
     /// The intact stiffness times 1 - d, were `largest` the largest stretch so far; and where the bonds still hold.

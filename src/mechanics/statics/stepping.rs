@@ -44,6 +44,10 @@ pub const YIELD_AIM: f64 = 1.001;
 pub const YIELD_OVERSHOOT: f64 = 1.005;
 pub const SHORTEST_YIELD_STEP: f64 = 0.01;
 
+/// A body whose particles have moved by this share of its size, as a root mean square, has no equilibrium: its constant
+/// loads are carrying it off.
+pub const RUNAWAY: f64 = 0.1;
+
 /// How the search for one equilibrium ended.
 enum Search {
     Converged {
@@ -52,6 +56,8 @@ enum Search {
     },
     /// The load fell so far below the lowest that is allowed that the search was not worth finishing.
     Fell,
+    /// The body gave way under its constant loads.
+    Collapsed,
     Diverged,
 }
 
@@ -79,6 +85,7 @@ pub struct StaticSimulation<'a, B: Sweeper> {
     lattice_stiffness: f64,
     is_even: bool,
     cracked: bool,
+    has_collapsed: bool,
     history: History,
 }
 
@@ -117,6 +124,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             lattice_stiffness: 2.0 / flexibility,
             is_even: is_even(model, sample),
             cracked: false,
+            has_collapsed: false,
             history: History::new(backend),
         })
     }
@@ -145,6 +153,13 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         }
     }
 
+    fn has_run_away(&self) -> bool {
+        let (body, displacements) = (&self.model.body, &self.minimiser.displacements);
+        let size = (0..3).map(|axis| body.grid.extent(axis)).fold(0.0, f64::max);
+        let most = (RUNAWAY * size + self.last.displacement).powi(2) * self.model.system.particles() as f64;
+        self.dot(displacements, displacements) > most
+    }
+
     /// Iterates from the present displacements to an equilibrium. Bonds soften only if `softens` holds.
     fn search(&mut self, softens: bool, lowest_load: f64) -> Result<Search> {
         let caution = if self.is_even && self.is_cracking() { EVEN_CAUTION } else { 1.0 };
@@ -153,6 +168,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         let displacements = &self.minimiser.displacements;
         let noise = 4.0 * ROUNDING * ROUNDING * self.lattice_stiffness * self.dot(displacements, displacements);
         let mut energy = self.energy;
+        let may_collapse = softens && self.minimiser.loads.has_preload();
         for iteration in 1..=MOST_ITERATIONS {
             interrupt::check()?;
             if !softens || self.history.steps == 0 || !self.cracked && iteration < 4 {
@@ -160,6 +176,9 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             }
             let misfit = self.minimiser.misfit;
             let converged = misfit <= tolerance * energy + noise;
+            if may_collapse && self.has_run_away() {
+                return Ok(Search::Collapsed);
+            }
             if !misfit.is_finite() {
                 break;
             }
@@ -233,7 +252,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
                     self.commit(load)
                 }
                 Search::Diverged if self.settings.refinement == 1.0 => return Ok(Status::Unstable),
-                // The body is crushed, a bar yields, or it has no equilibrium even on a second try. It ends with no driven load at all.
+                // The body collapses or is crushed, a bar yields, or there is no equilibrium even on a second try. It ends with no driven load at all.
                 _ => {
                     self.history.records.push(Record::default());
                     return Ok(Status::Finished);
@@ -317,7 +336,13 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
                 {
                     (load, crushed)
                 }
-                Search::Converged { .. } | Search::Fell => {
+                Search::Collapsed if !may_hold_peak => {
+                    // The driven loads are left with nothing to push on. The state stays that of the last equilibrium.
+                    self.last = Record { load: 0.0, displacement: self.last.displacement + step, ..self.last };
+                    (self.cracked, self.has_collapsed) = (true, true);
+                    return Ok(true);
+                }
+                Search::Converged { .. } | Search::Fell | Search::Collapsed => {
                     self.step = step / SHORTENING;
                     continue;
                 }
@@ -359,7 +384,13 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
         }
         let may_end = self.cracked && self.last.displacement >= earliest;
         let status = match self.last.displacement {
-            _ if history.crushed || history.yielded() || may_end && history.has_fallen(stop_load) => Status::Finished,
+            _ if self.has_collapsed
+                || history.crushed
+                || history.yielded()
+                || may_end && history.has_fallen(stop_load) =>
+            {
+                Status::Finished
+            }
             travel if travel >= latest * (1.0 - 1e-9) => Status::Unpeaked,
             _ => Status::Running,
         };

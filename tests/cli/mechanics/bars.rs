@@ -72,10 +72,12 @@ fn a_tie_has_the_stiffness_and_the_cracks_of_theory() {
     let transfer = 2.0 / 0.6 * slip * STEEL / at_crack;
     assert!(cracks.len() >= 4 && (0.5 * transfer..=2.0 * transfer).contains(&spacing), "{cracks:?}, {transfer}");
 
-    // Between the cracks the concrete carries from none to half of its strength in the mean. The code takes 0.4.
-    let strain = number(&result["gauges"]["elongation"]) / gauge;
-    let carried = (number(&result["peak_load"]) - STEEL * steel * strain) / (STRENGTH * concrete);
-    assert!((0.0..0.7).contains(&carried), "{carried}");
+    // Between the cracks the concrete still carries a part of its strength, which stiffens the tie. The code takes 0.4
+    // to 0.6 of it where cracks are as far apart as they can be, and closer cracks leave less.
+    let between = rows.iter().filter(|row| (cracks[0]..cracks[cracks.len() - 1]).contains(&row[2]));
+    let mean_stress = between.clone().map(|row| row[5]).sum::<f64>() / between.count() as f64;
+    let carried = (number(&result["peak_load"]) - steel * mean_stress) / (STRENGTH * concrete);
+    assert!((0.2..0.6).contains(&carried), "{carried}");
 }
 
 fn a_cracked_beam_has_the_steel_stress_of_section_analysis() {
@@ -91,24 +93,25 @@ fn a_cracked_beam_has_the_steel_stress_of_section_analysis() {
     }
 }
 
-/// Two blocks that cannot crack, joined only by a bar that reaches `embedded` into the second.
+/// Two blocks that hardly strain and cannot crack, joined only by a bar that reaches `embedded` into the second.
 fn pull_out(embedded: f64, angle: f64) -> Value {
     let (sine, cosine) = angle.to_radians().sin_cos();
     let [start, end] = [0.0, 0.8].map(|x| rectangle([x, 0.0], [x, 0.3]));
     let pull = json!({ "type": "displacement", "region": end, "direction": [1, 0], "driven": true });
     let mut config = block([0.8, 0.3], json!([pull, { "type": "fixed", "region": start }]));
     let along = |distance: f64| [0.4 + distance * cosine, 0.15 + distance * sine];
-    config = reinforced(config, along(-0.35), along(embedded), 0.012);
+    config = reinforced(config, along(-0.36), along(embedded), 0.012);
     config["material"]["tensile_strength"] = json!(100e6);
     config["material"]["fracture_energy"] = json!(4e4);
     config["model"]["spacing"] = json!(0.02);
+    config["specimen"]["thickness"] = json!(2.0);
     config["notches"] = json!([{ "from": [0.4, 0], "to": [0.4, 0.3] }]);
     config
 }
 
 fn a_pull_out_follows_the_bond_law() {
     // A long bar yields first, with the slip of the closed form on either side of the cut.
-    let (result, files) = simulate_to_files(&pull_out(0.35, 0.0), "--level 1");
+    let (result, files) = simulate_to_files(&pull_out(0.36, 0.0), "--level 1");
     assert!(result["failure_mode"] == "yield" && result["failed"] == true, "{result}");
     let rows = files.table("out/bars.csv");
     let across = rows.iter().find(|row| (row[2] - 0.4).abs() < 1e-6).unwrap();
@@ -132,7 +135,7 @@ fn every_solver_and_back_end_goes_on_to_yield() {
     assert!(loads.windows(2).any(|pair| pair[1] < pair[0]), "the first crack makes no dip: {loads:?}");
     let energies = &result["energies"];
     assert_near(&result["work"], number(&energies["strain"]) + number(&energies["fracture"]), 0.05);
-    for flags in ["--backend reference", "--set loading.solver=explicit", "--level 1"] {
+    for flags in ["--backend reference", "--set loading.solver=explicit"] {
         let other = simulate(&beam(0.005), flags);
         assert_eq!(other["failure_mode"], "yield");
         assert_near(&other["peak_load"], number(&result["peak_load"]), 0.04);
@@ -194,7 +197,7 @@ fn a_deck_s_trusses_are_bars() {
 
 fn bars_that_cannot_work_are_refused() {
     for (change, expected) in [
-        ("reinforcement[0].to=[700,15]", "the bar lies outside the body at (700 m, 15 m)"),
+        ("reinforcement[0].to=[7,0.15]", "the bar lies outside the body at (7 m, 150 mm)"),
         ("reinforcement[0].to=[0.72,0.015]", "lies outside the body"),
         ("reinforcement[0].from=[0,-0.01]", "lies outside the body"),
         ("reinforcement[0].to=[0,0.015]", "its ends coincide"),

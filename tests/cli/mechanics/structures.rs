@@ -40,17 +40,21 @@ fn a_driven_traction_breaks_a_bar_at_its_strength() {
     // Suction on both ends is the same load. One region is a face, and the other a solid that touches one.
     let suction = |region: Value| json!({ "type": "pressure", "region": region, "value": "-1 MPa", "driven": true });
     let ends = json!([suction(rectangle([0.2, 0.0], [0.3, 0.1])), suction(rectangle([0.0; 2], [0.0, 0.1]))]);
-    for config in [pulled_bar(), block([0.2, 0.1], ends)] {
+    for (config, loaded_ends) in [(pulled_bar(), 1.0), (block([0.2, 0.1], ends), 2.0)] {
         for flags in ["", EXPLICIT, SOLID, "--backend reference"] {
             let (result, files) = simulate_to_files(&config, flags);
             assert_eq!(result["failure_mode"], "fracture");
             assert_near(&result["load_factor"], STRENGTH / 1e6, 0.03);
             assert_near(&result["peak_load"], number(&result["load_factor"]) * 1e6 * 0.1 * THICKNESS, 1e-9);
-            // The displacement is that of the face, and the curve goes on past the peak.
+            // The curve goes on past the peak. A force is spread over a horizon, and acts about a spacing below its face.
             let rows = files.table("out/history.csv");
             assert!(rows[rows.len() - 1][2] < 0.9 * number(&result["peak_load"]));
             if flags.is_empty() {
-                assert_near(&(rows[0][2] / rows[0][1]).into(), MODULUS * 0.1 * THICKNESS / 0.2, 0.1);
+                assert_near(
+                    &(rows[0][2] / rows[0][1]).into(),
+                    MODULUS * 0.1 * THICKNESS / (0.2 - 0.01 * loaded_ends),
+                    0.02,
+                );
             }
         }
     }
@@ -82,7 +86,8 @@ fn a_beam_sags_and_cracks_under_its_own_weight() {
     let per_length = DENSITY * gravity * depth * THICKNESS;
 
     // It is damped until it rests. Timoshenko's beam adds the shear, at a Poisson's ratio of a third.
-    let rest = simulate(&config, "--set loading.gravity=50 --set loading.duration=12ms --set loading.damping=1800");
+    let rest =
+        simulate(&config, "--level 1 --set loading.gravity=50 --set loading.duration=12ms --set loading.damping=1800");
     let (inertia, shear) = (THICKNESS * depth.powi(3) / 12.0, 5.0 / 6.0 * 3.0 / 8.0 * MODULUS * depth * THICKNESS);
     let sag = per_length * span * span * (5.0 * span * span / (384.0 * MODULUS * inertia) + 1.0 / (8.0 * shear));
     assert_near(&(number(&rest["gauges"]["middle"]) - number(&rest["gauges"]["support"])).into(), sag, 0.04);
@@ -95,6 +100,11 @@ fn a_beam_sags_and_cracks_under_its_own_weight() {
     for key in ["first_crack_load", "peak_load"] {
         assert_near(&(number(&heavy[key]) + 0.5 * per_length * span).into(), number(&weightless[key]), 0.02);
     }
+    // A brittle beam snaps and falls, and so has no equilibrium past its peak.
+    let brittle = "--set loading.gravity=200 --set material.fracture_energy=20";
+    let [fallen, slow] = ["", EXPLICIT].map(|solver| simulate(&config, &format!("{brittle} {solver}")));
+    assert!(fallen["solver"] == "static" && fallen["failure_mode"] == "fracture", "{fallen}");
+    assert_near(&fallen["peak_load"], number(&slow["peak_load"]), 0.05);
     for flags in ["", EXPLICIT] {
         refuses(&config, &format!("--set loading.gravity=500 {flags}"), "fails under its constant loads alone");
     }
@@ -157,14 +167,14 @@ fn loads_that_cannot_work_are_refused() {
         config
     };
     for (keys, expected) in [
-        (json!({ "value": 1, "region": rectangle([0.05, 0.03], [0.1, 0.06]) }), "a pressure needs a face"),
-        (json!({ "value": 1, "region": rectangle([0.1, 0.0], [0.1, 0.1]) }), "a pressure needs a face"),
-        (json!({ "value": 1, "region": rectangle([1.0, 0.0], [1.0, 0.1]) }), "a pressure needs a face"),
+        (json!({ "value": 1e5, "region": rectangle([0.05, 0.03], [0.1, 0.06]) }), "a pressure needs a face"),
+        (json!({ "value": 1e5, "region": rectangle([0.1, 0.0], [0.1, 0.1]) }), "a pressure needs a face"),
+        (json!({ "value": 1e5, "region": rectangle([1.0, 0.0], [1.0, 0.1]) }), "a pressure needs a face"),
         (json!({}), "give either a `value`"),
         (json!({ "fluid_density": 1000 }), "the height of its `surface`"),
         (json!({ "fluid_density": 1000, "surface": 0.05 }), "the fluid wets no part"),
         (json!({ "value": 0, "driven": true }), "no factor makes it a load"),
-        (json!({ "value": 1, "driven": true, "history": [[0, 1]] }), "grows until the body fails"),
+        (json!({ "value": 1e5, "driven": true, "history": [[0, 1]] }), "grows until the body fails"),
         (json!({ "value": "1 MPa" }), "free to move"),
     ] {
         refuses(&with_pressure(keys), "", expected);
