@@ -126,8 +126,9 @@ impl LoadingRate {
         let (speed, travel) = match loading.speed {
             _ if is_static => (fallback_speed(to_peak), 1.5 * to_peak),
             Some(speed) => (speed, 3.0 * first_damage),
-            // With many cracks, no two speeds give peaks that agree as closely as the ladder of speeds asks.
-            None if has_bars && peak.is_some() => (fallback_speed(to_peak), 1.5 * to_peak),
+            // With many cracks, or with a weight that leaves little for the driven loads to add, no two speeds give peaks
+            // that agree as closely as the ladder of speeds asks.
+            None if (has_bars || has_weight) && peak.is_some() => (fallback_speed(to_peak), 1.5 * to_peak),
             None => auto_speed(&model, drive, period, first_damage)?,
         };
         drive.load_steps = steps(round(to_peak / STEPS_TO_PEAK)).filter(|_| is_static);

@@ -101,7 +101,7 @@ fn a_beam_sags_and_cracks_under_its_own_weight() {
         assert_near(&(number(&heavy[key]) + 0.5 * per_length * span).into(), number(&weightless[key]), 0.02);
     }
     // A brittle beam snaps and falls, and so has no equilibrium past its peak.
-    let brittle = "--set loading.gravity=200 --set material.fracture_energy=20";
+    let brittle = "--set loading.gravity=100 --set material.fracture_energy=20";
     let [fallen, slow] = ["", EXPLICIT].map(|solver| simulate(&config, &format!("{brittle} {solver}")));
     assert!(fallen["solver"] == "static" && fallen["failure_mode"] == "fracture", "{fallen}");
     assert_near(&fallen["peak_load"], number(&slow["peak_load"]), 0.05);
