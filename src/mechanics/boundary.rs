@@ -197,6 +197,18 @@ impl BoundaryConditions {
         Ok((Self { actuators, lead, gauges, bars, probes, ghosts, loads: loads.len() }, surface, ghost_bonds))
     }
 
+    /// A crack that bars bridge raises their elongation for a unit of displacement. A fall of the load that leaves less
+    /// than this share of it is a failure elsewhere, as by a diagonal crack or a lost anchorage.
+    pub fn steel_share(&self) -> f64 {
+        /// The cosine of 30 degrees.
+        const ALONG_THE_LOAD: f64 = 0.866;
+        // In a beam the margin is narrow, since a diagonal crack lowers that ratio by as little as 2 %. Bars that run
+        // along the load, as in a tie, take nearly all of the displacement, and a crack may move it a little either way.
+        let along = self.actuators[self.lead].direction;
+        let is_tied = self.bars.iter().any(|bar| bar.line.axis().dot(&along).abs() > ALONG_THE_LOAD);
+        if is_tied { 0.9 } else { 0.995 }
+    }
+
     /// The load at a load factor of 1, if tractions or pressures are driven.
     pub fn reference_load(&self) -> Option<f64> {
         match self.actuators[self.lead].action {

@@ -21,9 +21,7 @@ pub mod windows;
 pub use bond_system::Family;
 pub use model::Model;
 pub use modes::Response;
-pub use sample::{
-    COLLAPSE_SHARE, FailureMode, History, Record, STEEL_SHARE, Sample, Simulation, Status, VIBRATION_SHARE,
-};
+pub use sample::{COLLAPSE_SHARE, FailureMode, History, Record, Sample, Simulation, Status, VIBRATION_SHARE};
 pub use schedule::{Drive, End, LoadSteps, Schedule};
 pub use snapshot::{Energies, Fields, Snapshot, Softened};
 

@@ -1,6 +1,7 @@
 //! A sample is what goes into one simulation, and a history is what comes out of it.
 
 use super::bars::Steel;
+use super::boundary::BoundaryConditions;
 use super::{Schedule, Snapshot};
 use crate::error::Result;
 use crate::grid::Point;
@@ -10,9 +11,6 @@ use crate::material::Properties;
 /// The vibration that a dead load leaves is taken as this share of the most negative load so far.
 pub const VIBRATION_SHARE: f64 = 0.1;
 
-/// A crack that bars bridge raises their elongation for a unit of displacement. A fall of the load that leaves less than
-/// this share of it is a failure elsewhere, as by a diagonal crack or a lost anchorage.
-pub const STEEL_SHARE: f64 = 0.995;
 /// Below this share of its peak, no load recovers.
 pub const COLLAPSE_SHARE: f64 = 0.05;
 
@@ -87,21 +85,21 @@ impl History {
 
     /// Whether the load has fallen below `share` of its peak. A grip that holds up a dead load starts with a negative
     /// force, and the vibration about that is no peak. So both the peak and the fall must exceed a tenth of it too.
-    pub fn has_fallen(&self, share: f64) -> bool {
+    pub fn has_fallen(&self, share: f64, boundary: &BoundaryConditions) -> bool {
         let Some((last, earlier)) = self.records.split_last() else { return false };
         let peak = self.at_peak().load;
         let vibration = || -VIBRATION_SHARE * earlier.iter().map(|record| record.load).fold(0.0, f64::min);
         last.load < share * peak
             && peak > vibration()
             && last.load < share * peak - vibration()
-            && !self.bars_take_over()
+            && !self.bars_take_over(boundary.steel_share())
     }
 
     /// Whether a fall of the load is only that of a crack which bars bridge, so that the load will rise again.
-    fn bars_take_over(&self) -> bool {
+    fn bars_take_over(&self, steel_share: f64) -> bool {
         let (peak, last) = (self.at_peak(), self.records.last().copied().unwrap_or_default());
         let is_stretched_more =
-            last.steel.elongation * peak.displacement >= STEEL_SHARE * peak.steel.elongation * last.displacement;
+            last.steel.elongation * peak.displacement >= steel_share * peak.steel.elongation * last.displacement;
         last.steel.elongation > 0.0
             && last.load > COLLAPSE_SHARE * peak.load
             && (is_stretched_more || last.steel.utilisation > peak.steel.utilisation)

@@ -79,7 +79,7 @@ impl<'a> Windows<'a> {
         history.status = match self.schedule.stop_load {
             _ if !stable => Status::Unstable,
             _ if condition.crushed || history.yielded() => Status::Finished,
-            Some(share) if may_end && history.has_fallen(share) => Status::Finished,
+            Some(share) if may_end && history.has_fallen(share, boundary) => Status::Finished,
             _ if history.steps < self.schedule.last_step => Status::Running,
             Some(_) => Status::Unpeaked,
             None => Status::Finished,

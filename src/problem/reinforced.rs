@@ -15,8 +15,8 @@ pub fn reinforced_warning(model: &Model, history: &History, mode: FailureMode) -
     }
     Some(history.yield_load().map_or(SHEAR_BIAS.into(), |load| {
         format!(
-            "the bars yield at {}, which is less than the concrete carried before it cracked. So the part has too \
-             little steel to fail with warning",
+            "the bars yield at {}, which is less than the part carried before a crack formed. So it has too little \
+             steel to take over from that crack",
             FORCE.show(load, 4)
         )
     }))

@@ -10,7 +10,7 @@ use crate::mechanics::statics::stepping::{
     BEND, DISTURBANCE, EVEN_CAUTION, EVEN_DISTURBANCE, HIDDEN_PEAK, JUMP, MOST_ITERATIONS, PRELOAD_STEPS, ROUNDING,
     SHORTENING, SHORTEST_YIELD_STEP, SURVEY_INTERVAL, TOLERANCE, YIELD_AIM, YIELD_OVERSHOOT, is_even,
 };
-use crate::mechanics::{COLLAPSE_SHARE, End, Model, STEEL_SHARE, Sample, VIBRATION_SHARE};
+use crate::mechanics::{COLLAPSE_SHARE, End, Model, Sample, VIBRATION_SHARE};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
@@ -67,7 +67,7 @@ impl PackedStatics {
             yield_aim: YIELD_AIM as f32,
             yield_overshoot: YIELD_OVERSHOOT as f32,
             shortest_yield_step: SHORTEST_YIELD_STEP as f32,
-            steel_share: STEEL_SHARE as f32,
+            steel_share: model.boundary.steel_share() as f32,
             collapse_share: COLLAPSE_SHARE as f32,
             first_weight: first_weight as u32,
             lead: model.boundary.lead as u32,

@@ -387,7 +387,7 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             _ if self.has_collapsed
                 || history.crushed
                 || history.yielded()
-                || may_end && history.has_fallen(stop_load) =>
+                || may_end && history.has_fallen(stop_load, &self.model.boundary) =>
             {
                 Status::Finished
             }

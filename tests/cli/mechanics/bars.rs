@@ -12,6 +12,7 @@ const BOND: f64 = 15e6;
 pub fn trials() -> Vec<Trial> {
     crate::trials![
         a_tie_has_the_stiffness_and_the_cracks_of_theory,
+        no_late_crack_ends_a_random_tie,
         a_cracked_beam_has_the_steel_stress_of_section_analysis,
         a_pull_out_follows_the_bond_law,
         every_solver_and_back_end_goes_on_to_yield,
@@ -78,6 +79,22 @@ fn a_tie_has_the_stiffness_and_the_cracks_of_theory() {
     let mean_stress = between.clone().map(|row| row[5]).sum::<f64>() / between.count() as f64;
     let carried = (number(&result["peak_load"]) - steel * mean_stress) / (STRENGTH * concrete);
     assert!((0.2..0.6).contains(&carried), "{carried}");
+}
+
+fn no_late_crack_ends_a_random_tie() {
+    let tie = json!({
+        "specimen": { "type": "direct_tension", "length": 0.8, "depth": 0.1, "thickness": 0.1, "grip_length": 0.15 },
+        "reinforcement": [{ "from": [0, 0.05], "to": [0.8, 0.05], "diameter": 0.012, "yield_strength": YIELD }],
+        "material": { "density": 2400, "compressive_strength": "38 MPa" },
+        "model": { "spacing": 0.01, "law": "cohesive" },
+        "field": { "marginal": { "type": "weibull", "shape": 6 }, "covariance": { "type": "matern", "length": 0.05 } },
+    });
+    // In each of these a crack lowers the load by over a tenth, when the tie has cracked several times already.
+    for sample in [4, 5, 7] {
+        let result = simulate(&tie, &format!("--sample {sample}"));
+        assert_eq!(result["failure_mode"], "yield");
+        assert_near(&result["peak_load"], YIELD * area(0.012), 0.03);
+    }
 }
 
 fn a_cracked_beam_has_the_steel_stress_of_section_analysis() {
