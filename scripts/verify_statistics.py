@@ -62,7 +62,7 @@ def static_against_explicit(perimc: Perimc) -> bool:
     agreed = True
     for law in ["exponential", "cohesive"]:
         misses = []
-        for level, count in enumerate([60, 30, 10]):
+        for level, count in enumerate([70, 20, 10]):
             of_level = []
             for name in NOTCHES:
                 flags = f"--set model.law={law} --set field.generator=circulant --method mc --level {level}"
@@ -77,7 +77,7 @@ def static_against_explicit(perimc: Perimc) -> bool:
             print(f"  {law}, level {level}: {describe_misses(of_level)}")
             misses += of_level
         print(f"  {law}: {describe_misses(misses)}")
-        agreed &= abs(statistics.fmean(misses)) <= 0.5 and sum(abs(miss) > 2 for miss in misses) <= 2
+        agreed &= abs(statistics.fmean(misses)) <= 0.5 and sum(abs(miss) <= 2 for miss in misses) >= 198
     return agreed
 
 
