@@ -1,4 +1,4 @@
-//! `perimc fit` is held against tests that the model itself has made.
+//! `perimc fit` is held against tests that the model itself has made, and against measured beams.
 
 use super::sandbox;
 use crate::support::*;
@@ -6,6 +6,7 @@ use crate::support::*;
 pub fn trials() -> Vec<libtest_mimic::Trial> {
     crate::trials![
         a_fit_finds_the_material_that_made_its_tests,
+        the_small_measured_beams_predict_a_larger_one,
         a_fit_says_what_it_cannot_do,
         a_killed_fit_resumes_on_the_same_digits,
         a_fit_with_nothing_to_go_on_is_refused,
@@ -46,6 +47,18 @@ fn a_fit_finds_the_material_that_made_its_tests() {
 
     let rerun = sandbox.json("run out/fitted/tested.json --method mc --level 2 --seed 3");
     assert_near(&rerun["mean"], number(&result["specimens"][0]["mean"]["value"]), 0.04);
+}
+
+/// The loads are those of Grégoire, Rojas-Solano and Pijaudier-Cabot (2013). Level 0 is too coarse for a notched
+/// prediction.
+fn the_small_measured_beams_predict_a_larger_one() {
+    let result = sandbox().json(
+        "fit configs/fit_50mm_half_notched.json configs/fit_50mm_unnotched.json \
+         --predict configs/fit_100mm_unnotched.json --parameter material.tensile_strength=2MPa..8MPa \
+         --parameter material.fracture_energy=20N/m..200N/m --set estimator.max_level=0 \
+         --set estimator.warmup_samples=10 --set estimator.speed_check_samples=0 --backend cpu",
+    );
+    assert_near(&result["specimens"][2]["mean"]["value"], 0.5 * (7620.0 + 8770.0), 0.1);
 }
 
 fn a_fit_says_what_it_cannot_do() {
