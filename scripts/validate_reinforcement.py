@@ -147,7 +147,9 @@ def row(*cells: object) -> None:
 def summarise(name: str, ratios: list[float]) -> None:
     mean = statistics.fmean(ratios)
     scatter = 100 * statistics.stdev(ratios) / mean
-    print(f"{name}: test over prediction {mean:.2f}, scatter {scatter:.1f} %, from {min(ratios):.2f} to {max(ratios):.2f}")
+    print(
+        f"{name}: test over prediction {mean:.2f}, scatter {scatter:.1f} %, from {min(ratios):.2f} to {max(ratios):.2f}"
+    )
 
 
 def beam_5() -> None:

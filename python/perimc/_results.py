@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # The JSON keys whose lists of points become arrays.
 _CURVES = ("curve", "aligned_curve", "cdf")
 _CURVE_COLUMNS = ("displacement", "mean", "sampling_error", "low", "high")
-_WHOLE_COLUMNS = ("level", "sample")
+_WHOLE_COLUMNS = ("level", "sample", "bar", "reinforcement")
 
 
 def _table(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
@@ -199,6 +199,8 @@ class Simulation(Result):
     """The load curve: `time`, `displacement`, `load`, `work` and each gauge."""
     fields: Table
     """For each particle: `x`, `y`, in 3D `z`, `strength`, `damage` and `max_principal_stress`."""
+    bars: Table | None
+    """Along the reinforcing bars, if there are any: `bar`, `x`, `y`, `z`, `stress` and the slips, at the peak."""
 
     def _plot_files(self) -> list[Path]:
         return [self.folder / f"{name}.svg" for name in ("load", "crack", "stress")]
@@ -206,6 +208,7 @@ class Simulation(Result):
     def _read_tables(self) -> None:
         self.history = _read_table(self.folder / "history.csv")
         self.fields = _read_table(self.folder / "particles.csv")
+        self.bars = _read_table(self.folder / "bars.csv") if self.steel_stresses else None
 
 
 class Field(Result):

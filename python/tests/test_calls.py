@@ -65,6 +65,15 @@ def test_a_simulation_has_its_curve_and_its_fields(beam, analysis):
     assert (worst["x"], worst["y"]) == pytest.approx((0.175, 0.05), abs=0.016)
 
 
+def test_a_reinforced_beam_has_its_bars(beam):
+    bar = {"from": ["10 mm", "15 mm"], "to": ["340 mm", "15 mm"], "diameter": "4 mm", "yield_strength": "500 MPa"}
+    result = perimc.simulate(beam | {"reinforcement": [bar]}, out="out")
+    most = result.bars[result.bars["stress"].argmax()]
+    # The bar takes most where it bridges the notch.
+    assert most["stress"] == result.steel_stresses[0] and most["x"] == pytest.approx(0.175, abs=0.011)
+    assert perimc.simulate(beam, out="out").bars is None
+
+
 def test_a_field_is_the_one_that_a_simulation_gets(beam):
     drawn = perimc.field(beam, samples=3)
     strength = perimc.simulate(beam, sample=2).fields["strength"]
