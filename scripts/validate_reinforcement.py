@@ -2,7 +2,7 @@
 """Holds reinforced beams against tests, with nothing fitted, and prints those tables of docs/validation.md.
 
 Run `cargo build --release` first. Words on the command line keep only the tables whose names hold one of them. The
-material is uniform. docs/validation.md gives the sources of the measurements, and what is assumed where they are silent.
+material is uniform. docs/validation.md gives the sources of the measurements, and what is assumed beyond them.
 """
 
 import csv
@@ -125,7 +125,7 @@ def simulate(config: Json, level: int) -> Test:
 
 
 def beam(specimen: Json, material: Json, cells: int, cover: float, count: int, diameter: float, steel: float) -> Json:
-    """A beam with straight bars along its soffit, at `cover` from their axis. Lengths are in mm, and stresses in MPa."""
+    """A beam with straight bars along its soffit, at `cover` from their axis. The units are mm and MPa."""
     ends = [[f"{x} mm", f"{cover} mm"] for x in (cover, specimen["length"] - cover)]
     bar = {"from": ends[0], "to": ends[1], "diameter": f"{diameter} mm", "count": count}
     return {
