@@ -10,6 +10,9 @@ const PRELOAD_DIVERGED = 5u;
 // No step is redone once it is below this share of the usual one.
 const SHORTEST_STEP = 1e-4;
 
+// A body that has sagged under its weight is first touched by a step no longer than this share of the usual one.
+const CONTACT_STEP = 0.02;
+
 // How far a sample has come along its load curve.
 struct Path {
     stage: u32,
@@ -257,7 +260,9 @@ fn search_step() {
 fn after_step_search() {
     let load = path.corrected_load;
     let is_past_yield = trial_steel().x > models[level].statics.yield_overshoot;
-    let fell = search.outcome == FELL || load < search.lowest_load;
+    let is_apart = path.weight_work != 0.0 && path.stiffness == 0.0 && path.peak <= 0.0;
+    let touches = is_apart && load != 0.0 && path.step > CONTACT_STEP * longest_step();
+    let fell = search.outcome == FELL || load < search.lowest_load || touches;
     if fell || (search.crushed != 0u && may_hold_peak()) || (is_past_yield && path.step > shortest_yield_step()) {
         path.next_step = path.step / models[level].statics.shortening;
         path.stage = TRY_STEP;

@@ -70,7 +70,15 @@ fn trial_rate(backend: &dyn Backend, model: &Model) -> Result<f64> {
     loop {
         let duration = steps * model.largest_step();
         let end = End::AtTime(duration);
-        let drive = Drive { speed: 0.0, ramp_time: duration, window: duration, end, delay: 0.0, load_steps: None };
+        let drive = Drive {
+            speed: 0.0,
+            ramp_time: duration,
+            window: duration,
+            end,
+            delay: 0.0,
+            damping: 0.0,
+            load_steps: None,
+        };
         let samples = vec![model.sample(model.properties(None), drive, 1.0); backend.width(model.body.grid.cells())];
         let started = Instant::now();
         let histories = Ready::solve(backend, model, &samples)?;

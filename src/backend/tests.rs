@@ -14,6 +14,7 @@ fn timed(duration: f64) -> Drive {
         window: duration / 20.0,
         end: End::AtTime(duration),
         delay: 0.0,
+        damping: 0.0,
         load_steps: None,
     }
 }
@@ -24,6 +25,7 @@ fn to_peak() -> Drive {
         ramp_time: 1e-3,
         window: 5e-5,
         delay: 0.0,
+        damping: 0.0,
         load_steps: None,
         end: End::PastPeak { stop_load: 0.9, earliest: 1e-5, latest: 1e-3 },
     }

@@ -17,6 +17,9 @@ pub struct Drive {
     /// The constant loads of a slow test are brought on over this time, and only then does the drive start.
     #[serde(default)]
     pub delay: f64,
+    /// The rate at which velocities decay if the config gives none.
+    #[serde(default)]
+    pub damping: f64,
     /// With these the static solver runs the test, and the times above are not used.
     #[serde(default)]
     pub load_steps: Option<LoadSteps>,
@@ -97,6 +100,7 @@ impl Schedule {
     /// Unless it must be `exact`, the step shrinks until it divides the window, so that both halves of a pair
     /// average the load over the same spans of time. It always does in a dynamic run, which must end on time.
     pub(super) fn new(drive: Drive, largest_step: f64, exact: bool, verlet: bool, damping: f64) -> Self {
+        let damping = if damping > 0.0 { damping } else { drive.damping };
         let window = match drive.end {
             End::AtTime(duration) => duration / (duration / drive.window).round().max(1.0),
             End::PastPeak { .. } => drive.window,

@@ -64,6 +64,7 @@ impl LoadingRate {
                 window: loading.window.unwrap_or(duration / 200.0),
                 end: End::AtTime(duration),
                 delay: 0.0,
+                damping: 0.0,
                 load_steps: None,
             };
             // A body with no support has no static response, and a dynamic run needs none.
@@ -93,6 +94,13 @@ impl LoadingRate {
             // No sample ends before anything can have broken: an early dip is a vibration.
             end: End::PastPeak { stop_load: STOP_LOAD, earliest: first_damage, latest: CAP * first_damage },
             delay: if has_preload { tidy(PRELOAD_PERIODS * period) } else { 0.0 },
+            // A bearing bounces on a body that has sagged away from it, and each crack of a reinforced one sets it
+            // ringing. Half of the critical damping ends both within a period.
+            damping: if has_weight || !model.boundary.bars.is_empty() {
+                tidy(std::f64::consts::TAU / period)
+            } else {
+                0.0
+            },
             load_steps: None,
         };
         let is_static = config.spec.solver() == Solver::Static;

@@ -44,6 +44,9 @@ pub const YIELD_AIM: f64 = 1.001;
 pub const YIELD_OVERSHOOT: f64 = 1.005;
 pub const SHORTEST_YIELD_STEP: f64 = 0.01;
 
+/// A body that has sagged under its weight is first touched by a step no longer than this share of the usual one, since
+/// little more load may break it.
+const CONTACT_STEP: f64 = 0.02;
 /// A body whose particles have moved by this share of its size, as a root mean square, has no equilibrium: its constant
 /// loads are carrying it off.
 pub const RUNAWAY: f64 = 0.1;
@@ -330,6 +333,13 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             let search = self.search(true, lowest)?;
             let is_far_past_yield =
                 self.minimiser.loads.steel_utilisation() > YIELD_OVERSHOOT && step > SHORTEST_YIELD_STEP * longest;
+            let may_touch =
+                self.model.gravity > 0.0 && self.stiffness == 0.0 && peak <= 0.0 && step > CONTACT_STEP * longest;
+            let search = match search {
+                Search::Converged { load: 0.0, .. } => search,
+                Search::Converged { .. } | Search::Collapsed if may_touch => Search::Fell,
+                _ => search,
+            };
             let (load, crushed) = match search {
                 Search::Converged { load, crushed }
                     if load >= lowest && !(crushed && may_hold_peak) && !is_far_past_yield =>

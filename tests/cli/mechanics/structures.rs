@@ -101,10 +101,14 @@ fn a_beam_sags_and_cracks_under_its_own_weight() {
         assert_near(&(number(&heavy[key]) + 0.5 * per_length * span).into(), number(&weightless[key]), 0.02);
     }
     // A brittle beam snaps and falls, and so has no equilibrium past its peak.
-    let brittle = "--set loading.gravity=100 --set material.fracture_energy=20";
+    let brittle = "--set loading.gravity=150 --set material.fracture_energy=20";
     let [fallen, slow] = ["", EXPLICIT].map(|solver| simulate(&config, &format!("{brittle} {solver}")));
     assert!(fallen["solver"] == "static" && fallen["failure_mode"] == "fracture", "{fallen}");
     assert_near(&fallen["peak_load"], number(&slow["peak_load"]), 0.05);
+    // With a twentieth of its strength to spare, the peak lies within one usual step of the bearing's first touch.
+    let nearly_spent = simulate(&config, "--set loading.gravity=190 --set material.fracture_energy=20");
+    let more_weight = 0.5 * DENSITY * 40.0 * depth * THICKNESS * span;
+    assert_near(&(number(&nearly_spent["peak_load"]) + more_weight).into(), number(&fallen["peak_load"]), 0.05);
     for flags in ["", EXPLICIT] {
         refuses(&config, &format!("--set loading.gravity=500 {flags}"), "fails under its constant loads alone");
     }
