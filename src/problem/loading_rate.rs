@@ -9,7 +9,7 @@ use crate::config::units::tidy;
 use crate::config::{Config, Load, STOP_LOAD, Solver};
 use crate::error::{Error, Result, refuse};
 use crate::mechanics::boundary::Action;
-use crate::mechanics::{Drive, End, History, LoadSteps, Model, Response, Status};
+use crate::mechanics::{Drive, End, History, LoadSteps, Model, Record, Response, Status};
 use crate::text::figures;
 use serde::{Deserialize, Serialize};
 
@@ -94,13 +94,7 @@ impl LoadingRate {
             // No sample ends before anything can have broken: an early dip is a vibration.
             end: End::PastPeak { stop_load: STOP_LOAD, earliest: first_damage, latest: CAP * first_damage },
             delay: if has_preload { tidy(PRELOAD_PERIODS * period) } else { 0.0 },
-            // A bearing bounces on a body that has sagged away from it, and each crack of a reinforced one sets it
-            // ringing. Half of the critical damping ends both within a period.
-            damping: if has_weight || !model.boundary.bars.is_empty() {
-                tidy(std::f64::consts::TAU / period)
-            } else {
-                0.0
-            },
+            damping: 0.0,
             load_steps: None,
         };
         let is_static = config.spec.solver() == Solver::Static;
@@ -111,8 +105,10 @@ impl LoadingRate {
             return Err(refusal);
         }
         let steps = |length: f64| Some(LoadSteps { length, refinement: 1.0 });
-        let fallback_speed = |to_peak: f64| loading.speed.unwrap_or(round(to_peak / (FALLBACK_PERIODS * period)));
-        let probe = Drive { speed: fallback_speed(3.0 * first_damage), load_steps: steps(0.5 * first_damage), ..drive };
+        let fallback_speed =
+            |to_peak: f64, period: f64| loading.speed.unwrap_or(round(to_peak / (FALLBACK_PERIODS * period)));
+        let speed = fallback_speed(3.0 * first_damage, period);
+        let probe = Drive { speed, load_steps: steps(0.5 * first_damage), ..drive };
         let trial = if is_static {
             run_trials(&model, &[probe])?.pop()
         } else if has_other_loads || has_bars || model.constants.law.cohesive {
@@ -128,15 +124,25 @@ impl LoadingRate {
             refuse!("loading.loads: the body fails under its constant loads alone. Lower them, or drive one of them");
         }
         let to_peak = peak.map_or(first_damage, |peak| peak.displacement);
+        // A reinforced body is far softer at its peak than at its start, and so swings more slowly.
+        let period_at_peak =
+            trial.as_ref().filter(|_| has_bars).map_or(period, |trial| round(period * softening(trial).sqrt()));
+        if has_weight || has_bars {
+            // A bearing bounces on a body that has sagged away from it, and each crack of a reinforced one sets it
+            // ringing. Half of the critical damping ends both within a period.
+            drive.damping = tidy(std::f64::consts::TAU / period_at_peak);
+        }
         // A dead load may open a gap under a driven bearing, whose first bounces are no peak.
         let earliest = if has_other_loads { first_damage.max(round(to_peak)) } else { first_damage };
         drive.end = End::PastPeak { stop_load: STOP_LOAD, earliest, latest: CAP * first_damage };
         let (speed, travel) = match loading.speed {
-            _ if is_static => (fallback_speed(to_peak), 1.5 * to_peak),
+            _ if is_static => (fallback_speed(to_peak, period_at_peak), 1.5 * to_peak),
             Some(speed) => (speed, 3.0 * first_damage),
             // With many cracks, or with a weight that leaves little for the driven loads to add, no two speeds give peaks
             // that agree as closely as the ladder of speeds asks.
-            None if (has_bars || has_weight) && peak.is_some() => (fallback_speed(to_peak), 1.5 * to_peak),
+            None if (has_bars || has_weight) && peak.is_some() => {
+                (fallback_speed(to_peak, period_at_peak), 1.5 * to_peak)
+            }
             None => auto_speed(&model, drive, period, first_damage)?,
         };
         drive.load_steps = steps(round(to_peak / STEPS_TO_PEAK)).filter(|_| is_static);
@@ -164,6 +170,13 @@ impl LoadingRate {
         }
         self
     }
+}
+
+/// How many times stiffer a trial was at its stiffest than at its peak, by the secants of its curve.
+fn softening(trial: &History) -> f64 {
+    let secant = |record: &Record| record.load / record.displacement;
+    let at_peak = secant(&trial.at_peak());
+    trial.records.iter().map(|record| secant(record) / at_peak).filter(|ratio| ratio.is_finite()).fold(1.0, f64::max)
 }
 
 /// The largest compression at `load`, as a share of f_c or, under a driven bearing, of three times f_c. Eurocode 2

@@ -70,8 +70,11 @@ fn a_hanging_bar_has_that_much_less_to_spare() {
         assert_near(&result["peak_load"], STRENGTH * area - weight, 0.03);
         assert_near(&result["reactions"][0]["force"][1], number(&result["peak_load"]) + weight, 0.02);
         if flags.contains(EXPLICIT) {
-            let spent = ["kinetic", "strain", "fracture"].map(|name| number(&result["energies"][name]));
-            assert_near(&result["work"], spent.iter().sum(), 0.02);
+            // With next to no damping, the work of the weight and the pull is all there still.
+            let free =
+                simulate(&config, &format!("--set loading.gravity={gravity} --set loading.damping=0.001 {flags}"));
+            let spent = ["kinetic", "strain", "fracture"].map(|name| number(&free["energies"][name]));
+            assert_near(&free["work"], spent.iter().sum(), 0.02);
         }
     }
 }
