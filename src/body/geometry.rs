@@ -228,7 +228,8 @@ impl Geometry {
     }
 }
 
-/// At least ten cells across the depth, or more if a preset needs them, and two across the correlation length and the `least` extent.
+/// At least ten cells across the depth, or more if a preset needs them, and two across the correlation length and the
+/// `least` extent.
 fn default_spacing(config: &Config, size: Point, least: f64) -> f64 {
     let depth = least.max(0.5 * size.y.min(size.x));
     let depth = if size.y <= size.x && size.y <= 2.0 * depth { size.y } else { depth };

@@ -83,8 +83,8 @@ impl Body {
         Ok(shares.patch(1.0).faces)
     }
 
-    /// The two flat ends of a body that is drawn out of an outline. A region that runs through the thickness has no part
-    /// in them.
+    /// The two flat ends of a body that is drawn out of an outline. A region that runs through the thickness has no
+    /// part in them.
     fn end_faces_within(&self, region: &Solid) -> Result<Vec<Face>> {
         let mut faces = Vec::new();
         for (layer, side) in [(0, -1.0), (self.grid.counts[2] - 1, 1.0)] {

@@ -248,14 +248,15 @@ impl Specimen {
 }
 
 impl Spec {
-    /// The standards take a splitting cylinder to fail as it first cracks. In a test the concrete under the strips gives
-    /// way soon after. Here nothing crushes there, so the wedged halves would go on to half as much again.
+    /// The standards take a splitting cylinder to fail as it first cracks. In a test the concrete under the strips
+    /// gives way soon after. Here nothing crushes there, so the wedged halves would go on to half as much again.
     pub fn fails_at_first_crack(&self) -> bool {
         let is_standard = self.standard_strength_per_load().is_some() && self.notches.is_empty();
         is_standard && matches!(self.specimen, Specimen::Splitting { .. }) && self.model.law.is_cohesive()
     }
 
-    /// The specimen's nominal strength per unit of load, unless the config's own loads or bars leave the standard's formula without meaning.
+    /// The specimen's nominal strength per unit of load, unless the config's own loads or bars leave the standard's
+    /// formula without meaning.
     pub fn standard_strength_per_load(&self) -> Option<f64> {
         let is_standard = self.loading.loads.is_empty() && self.reinforcement.is_empty();
         self.specimen.nominal_strength_per_load().filter(|_| is_standard)

@@ -69,8 +69,8 @@ pub struct BondLaw {
     pub counts_elastic: bool,
     /// The stress at a particle sets its bonds' s0 and sc, as `mechanics::cohesive` describes, and cracks close.
     pub cohesive: bool,
-    /// For bonds that lie along a cohesive crack: their s0 over f_t / E, and the least share of the crack's final opening
-    /// at which they fail.
+    /// For bonds that lie along a cohesive crack: their s0 over f_t / E, and the least share of the crack's final
+    /// opening at which they fail.
     pub along_crack: [f64; 2],
 }
 

@@ -14,8 +14,8 @@ use std::f64::consts::PI;
 /// The slips are found once the energy that is still to be gained is below this share of the bar's.
 const TOLERANCE: f64 = 1e-12;
 const MOST_ITERATIONS: u32 = 60;
-/// Newton's method takes the bond as at least this stiff, as a share of its first slope, so that a bar which slides as a
-/// whole still has a direction to go.
+/// Newton's method takes the bond as at least this stiff, as a share of its first slope, so that a bar which slides as
+/// a whole still has a direction to go.
 pub const LEAST_SLOPE: f64 = 1e-5;
 
 pub struct Node {

@@ -1,4 +1,5 @@
-//! The boundary conditions are the loads, gauges and bars of one level, in the form that every solver and back end applies.
+//! The boundary conditions are the loads, gauges and bars of one level, in the form that every solver and back end
+//! applies.
 
 use super::RIGHT_ANGLE;
 use super::bars::Bar;
@@ -203,7 +204,8 @@ impl BoundaryConditions {
         /// The cosine of 30 degrees.
         const ALONG_THE_LOAD: f64 = 0.866;
         // In a beam the margin is narrow, since a diagonal crack lowers that ratio by as little as 2 %. Bars that run
-        // along the load, as in a tie, take nearly all of the displacement, and a crack may move it a little either way.
+        // along the load, as in a tie, take nearly all of the displacement, and a crack may move it a little either
+        // way.
         let along = self.actuators[self.lead].direction;
         let is_tied = self.bars.iter().any(|bar| bar.line.axis().dot(&along).abs() > ALONG_THE_LOAD);
         if is_tied { 0.9 } else { 0.995 }

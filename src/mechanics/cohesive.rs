@@ -24,12 +24,12 @@ pub const LEAST_COSINE: f64 = 0.3;
 /// The softening range is at least this share of s0.
 pub const LEAST_SPAN: f64 = 0.1;
 
-/// The [`crate::material::BondLaw::along_crack`] with which a second crack, at right angles to the first, still takes f_t
-/// and G_F. A bar loads cracked concrete in that way, and would otherwise peel off it.
+/// The [`crate::material::BondLaw::along_crack`] with which a second crack, at right angles to the first, still takes
+/// f_t and G_F. A bar loads cracked concrete in that way, and would otherwise peel off it.
 ///
-/// The first crack has spent the slanted bonds, so those along it must do the work of all. Across a plane that is pulled,
-/// a bond at a cosine c to the normal carries c (c^2 - nu (1 - c^2)). The factor on s0 is the integral of that over all
-/// directions, divided by its integral over the bonds along the first crack, each at its faded strength.
+/// The first crack has spent the slanted bonds, so those along it must do the work of all. Across a plane that is
+/// pulled, a bond at a cosine c to the normal carries c (c^2 - nu (1 - c^2)). The factor on s0 is the integral of that
+/// over all directions, divided by its integral over the bonds along the first crack, each at its faded strength.
 pub fn second_crack(dimension: usize) -> [f64; 2] {
     use std::f64::consts::PI;
     let band = 4.0 / 3.0 * ALONG_CRACK.sqrt();

@@ -129,8 +129,8 @@ impl<'a> LoadController<'a> {
         self.sums.steel.is_pulling_out |= steel.is_pulling_out;
     }
 
-    /// A ghost is left at rest after every step, so its velocity shows the force of its bonds. The bars' forces act with
-    /// those.
+    /// A ghost is left at rest after every step, so its velocity shows the force of its bonds. The bars' forces act
+    /// with those.
     fn hand_back_ghost_forces(&mut self) {
         let boundary = &self.model.boundary;
         let kick = self.schedule.kick(self.history.steps);

@@ -19,8 +19,8 @@ const CONFINED_SHARE: f64 = 0.25;
 /// A crushed zone is a square of this share of the depth, through the thickness.
 const CRUSHING_ZONE: f64 = 0.2;
 
-/// Where the first crack is the failure, it must not be one under a bearing, nor one from the false sideways stress in a
-/// compressed surface. Those particles are made this many times stronger.
+/// Where the first crack is the failure, it must not be one under a bearing, nor one from the false sideways stress in
+/// a compressed surface. Those particles are made this many times stronger.
 const SKIN_STRENGTH: f64 = 3.0;
 
 pub struct Model {

@@ -15,8 +15,9 @@ fn pull(cosine: f64, poisson: f64) -> f64 {
     cosine * (cosine * cosine - poisson * (1.0 - cosine * cosine))
 }
 
-/// Calls `visit` for each bond that would cross a load's faces if the body went on there, and for each such face. It gets
-/// the bond's particle, the bond's force across the face under an even pull, the face, and whether it is the first.
+/// Calls `visit` for each bond that would cross a load's faces if the body went on there, and for each such face. It
+/// gets the bond's particle, the bond's force across the face under an even pull, the face, and whether it is the
+/// first.
 fn visit_missing_bonds(
     body: &Body,
     constants: &Constants,

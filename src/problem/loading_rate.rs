@@ -138,8 +138,8 @@ impl LoadingRate {
         let (speed, travel) = match loading.speed {
             _ if is_static => (fallback_speed(to_peak, period_at_peak), 1.5 * to_peak),
             Some(speed) => (speed, 3.0 * first_damage),
-            // With many cracks, or with a weight that leaves little for the driven loads to add, no two speeds give peaks
-            // that agree as closely as the ladder of speeds asks.
+            // With many cracks, or with a weight that leaves little for the driven loads to add, no two speeds give
+            // peaks that agree as closely as the ladder of speeds asks.
             None if (has_bars || has_weight) && peak.is_some() => {
                 (fallback_speed(to_peak, period_at_peak), 1.5 * to_peak)
             }

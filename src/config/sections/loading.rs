@@ -16,7 +16,8 @@ pub const STOP_LOAD: f64 = 0.9;
 pub struct Loading {
     /// How a slow test is solved. Default: `static` under the cohesive law, and otherwise `explicit`.
     pub solver: Option<Solver>,
-    /// The speed of the driven loads, or of the faces that driven forces act on. Default: `auto`, which trials on level 0 choose.
+    /// The speed of the driven loads, or of the faces that driven forces act on. Default: `auto`, which trials on level
+    /// 0 choose.
     #[schemars(with = "Option<SpeedOrAuto>")]
     pub speed: Option<f64>,
     /// The time over which that speed is reached. Default: 1.5 natural periods, or a tenth of `duration`.
@@ -188,7 +189,8 @@ pub enum Load {
     },
     /// A force per area along the inward normal: an even one, or that of a fluid at rest.
     Pressure {
-        /// A flat box or a group of a mesh's boundary; or a solid, which takes all the surface that it holds or touches.
+        /// A flat box or a group of a mesh's boundary; or a solid, which takes all the surface that it holds or
+        /// touches.
         region: Shape,
         /// The pressure where the history's factor, or the load factor, is 1. A negative one pulls.
         #[schemars(with = "Option<Traction>")]

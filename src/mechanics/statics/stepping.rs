@@ -92,8 +92,8 @@ pub struct StaticSimulation<'a, B: Sweeper> {
     history: History,
 }
 
-/// Whether the field changes every particle's material by much the same factor, and nothing else sets cracks apart. Bars
-/// do, as each crack relieves the concrete beside it.
+/// Whether the field changes every particle's material by much the same factor, and nothing else sets cracks apart.
+/// Bars do, as each crack relieves the concrete beside it.
 pub fn is_even(model: &Model, sample: &Sample) -> bool {
     let breakable =
         sample.properties.iter().enumerate().take(model.body.particles()).filter(|own| !own.1.is_unbreakable());
@@ -255,7 +255,8 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
                     self.commit(load)
                 }
                 Search::Diverged if self.settings.refinement == 1.0 => return Ok(Status::Unstable),
-                // The body collapses or is crushed, a bar yields, or there is no equilibrium even on a second try. It ends with no driven load at all.
+                // The body collapses or is crushed, a bar yields, or there is no equilibrium even on a second try. It
+                // ends with no driven load at all.
                 _ => {
                     self.history.records.push(Record::default());
                     return Ok(Status::Finished);

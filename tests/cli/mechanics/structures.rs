@@ -46,7 +46,8 @@ fn a_driven_traction_breaks_a_bar_at_its_strength() {
             assert_eq!(result["failure_mode"], "fracture");
             assert_near(&result["load_factor"], STRENGTH / 1e6, 0.03);
             assert_near(&result["peak_load"], number(&result["load_factor"]) * 1e6 * 0.1 * THICKNESS, 1e-9);
-            // The curve goes on past the peak. A force is spread over a horizon, and acts about a spacing below its face.
+            // The curve goes on past the peak. A force is spread over a horizon, and acts about a spacing below its
+            // face.
             let rows = files.table("out/history.csv");
             assert!(rows[rows.len() - 1][2] < 0.9 * number(&result["peak_load"]));
             if flags.is_empty() {
