@@ -125,7 +125,11 @@ struct Statics {
     first_weight: u32,
     // The actuator whose displacement is reported.
     lead: u32,
-    padding: u32,
+    // The body has collapsed when its particles have moved this far beyond the drive, as a root mean square.
+    runaway: f32,
+    particle_count: f32,
+    contact_step: f32,
+    padding: vec2u,
 }
 
 // The settings of one static sample.
@@ -274,7 +278,7 @@ struct Counters {
     steps: atomic<u32>,
     // The particles that have a softened bond.
     softened: atomic<u32>,
-    // Whether a particle has cracked, under the cohesive law.
+    // Whether a particle has cracked under the cohesive law, or a static sample has pulled a bar out or collapsed.
     cracked: atomic<u32>,
     // The particles at their compressive strength at the last update, and whether they ever filled a zone.
     crushed_particles: atomic<u32>,

@@ -34,7 +34,8 @@ const SEARCH_SURVEYED = 13u;
 const SEARCH_RESTARTED = 14u;
 const ITERATE = 15u;
 const LINE_TRIED = 16u;
-const ENDED = 17u;
+const COLLAPSE_UNDONE = 17u;
+const ENDED = 18u;
 
 // The solver works in workgroup memory, as it indexes small arrays again and again.
 var<workgroup> plan: Plan;
@@ -69,7 +70,7 @@ fn go_on() {
         case BISECT: { bisect(); }
         case SEARCH_STEP: { search_step(); }
         case STEP_SEARCHED: { after_step_search(); }
-        case STEP_COMMITTED: { record_step(); }
+        case STEP_COMMITTED, COLLAPSE_UNDONE: { record_step(); }
         case SEARCH_STARTED: {
             accept_trial();
             search.noise = models[level].statics.rounding_energy * products.others.y;

@@ -5,6 +5,8 @@ const CONVERGED = 0u;
 // The load fell so far below the lowest that is allowed that the search was not worth finishing.
 const FELL = 1u;
 const DIVERGED = 2u;
+// The body gave way under its constant loads.
+const COLLAPSED = 3u;
 
 const NO_LOWEST_LOAD = -1e30;
 
@@ -89,6 +91,11 @@ fn is_within_tolerance() -> bool {
     return minimiser.misfit <= tolerance * search.energy + search.noise;
 }
 
+fn has_run_away() -> bool {
+    let farthest = models[level].statics.runaway + path.last_travel;
+    return products.others.y > farthest * farthest * models[level].statics.particle_count;
+}
+
 // Judges the present state, and asks for a survey if one is due.
 fn judge_iteration() {
     let softens = search.sequel != TANGENT_FOUND;
@@ -97,6 +104,10 @@ fn judge_iteration() {
     }
     search.converged = u32(is_within_tolerance());
     search.crushed = 0u;
+    if softens && models[level].statics.preload_steps > 0u && has_run_away() {
+        end_search(COLLAPSED);
+        return;
+    }
     if !(abs(minimiser.misfit) < 1e20) || search.iteration > test.most_iterations {
         end_search(DIVERGED);
         return;

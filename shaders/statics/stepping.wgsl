@@ -10,9 +10,6 @@ const PRELOAD_DIVERGED = 5u;
 // No step is redone once it is below this share of the usual one.
 const SHORTEST_STEP = 1e-4;
 
-// A body that has sagged under its weight is first touched by a step no longer than this share of the usual one.
-const CONTACT_STEP = 0.02;
-
 // How far a sample has come along its load curve.
 struct Path {
     stage: u32,
@@ -21,6 +18,7 @@ struct Path {
     preload_stage: u32,
     has_surveyed: u32,
     cracked: u32,
+    has_collapsed: u32,
     has_first_crack: u32,
     first_crack_load: f32,
     // These belong to the last trial state. `residual_work` is the residual times the motion in this step.
@@ -47,7 +45,6 @@ struct Path {
     peak_displacement: f32,
     peak_utilisation: f32,
     peak_elongation: f32,
-    has_pulled_out: u32,
     // The largest sum so far of the loads times their displacements. Tolerances are shares of it.
     energy: f32,
     // The length of the next step, and that of the one that is being tried.
@@ -102,7 +99,9 @@ fn commit(next_stage: u32) {
     let steel = trial_steel();
     path.utilisation = steel.x;
     path.elongation = steel.y - path.start_elongation;
-    path.has_pulled_out |= u32(steel.z != 0.0);
+    if steel.z != 0.0 {
+        atomicStore(&counters[slot].cracked, 1u);
+    }
     path.last_load = path.corrected_load;
     path.last_travel = plan.travel;
     path.energy = max(path.energy, path.present_energy);
@@ -111,8 +110,8 @@ fn commit(next_stage: u32) {
 }
 
 fn note_cracks() {
-    let softened = atomicLoad(&counters[slot].softened);
-    path.cracked = u32(select(softened, atomicLoad(&counters[slot].cracked), COHESIVE) > 0u) | path.has_pulled_out;
+    let has_softened = !COHESIVE && atomicLoad(&counters[slot].softened) > 0u;
+    path.cracked = u32(has_softened || atomicLoad(&counters[slot].cracked) > 0u);
 }
 
 // Takes the last trial state as the one from which the test starts.
@@ -141,9 +140,9 @@ fn begin() {
     survey(RENEWAL, PRELOAD_SURVEYED);
 }
 
-// Keeps a part of the constant loads. If they crush the body or yield a bar, the sample ends with no load step.
+// Keeps a part of the constant loads. If the body or a bar fails under them, the sample ends with no load step.
 fn after_preload_search() {
-    if search.crushed != 0u || trial_steel().x >= 1.0 {
+    if search.outcome == COLLAPSED || search.crushed != 0u || trial_steel().x >= 1.0 {
         end_sample(FINISHED);
     } else {
         commit(BEGIN);
@@ -256,16 +255,39 @@ fn search_step() {
     start_search(select(NO_LOWEST_LOAD, lowest, may_hold_peak()), STEP_SEARCHED);
 }
 
+// A body that has sagged under its weight must first be touched by a short step, since little more load may break it.
+fn may_touch() -> bool {
+    return models[level].gravity > 0.0 && path.stiffness == 0.0 && path.peak <= 0.0
+        && path.step > models[level].statics.contact_step * longest_step();
+}
+
+// The driven loads are left with nothing to push on. The state and its readings go back to the last equilibrium's.
+fn collapse() {
+    predict(0.0);
+    path.last_load = 0.0;
+    path.last_travel += path.step;
+    path.has_collapsed = 1u;
+    atomicStore(&counters[slot].cracked, 1u);
+    sweep(COLLAPSE_UNDONE);
+}
+
 // Keeps the step, or tries it again shorter.
 fn after_step_search() {
     let load = path.corrected_load;
     let is_past_yield = trial_steel().x > models[level].statics.yield_overshoot;
-    let is_apart = path.weight_work != 0.0 && path.stiffness == 0.0 && path.peak <= 0.0;
-    let touches = is_apart && load != 0.0 && path.step > CONTACT_STEP * longest_step();
-    let fell = search.outcome == FELL || load < search.lowest_load || touches;
-    if fell || (search.crushed != 0u && may_hold_peak()) || (is_past_yield && path.step > shortest_yield_step()) {
+    var is_too_long = search.outcome == FELL || load < search.lowest_load || (search.crushed != 0u && may_hold_peak())
+        || (is_past_yield && path.step > shortest_yield_step())
+        || (load != 0.0 && may_touch());
+    if search.outcome == COLLAPSED {
+        is_too_long = may_hold_peak() || may_touch();
+    }
+    if is_too_long {
         path.next_step = path.step / models[level].statics.shortening;
         path.stage = TRY_STEP;
+        return;
+    }
+    if search.outcome == COLLAPSED {
+        collapse();
         return;
     }
     let predicted = predicted_load();
@@ -308,7 +330,7 @@ fn record_step() {
         sums[record + channel] = sums[reading_at(channel)];
     }
     let own = record + models[level].channel_count;
-    sums[own - 1u].y = path.elongation;
+    sums[own - 1u] = vec4f(path.utilisation, path.elongation, trial_steel().zw);
     let first_crack_load = select(NO_LOWEST_LOAD, path.first_crack_load, path.has_first_crack != 0u);
     sums[own] = vec4f(path.last_load, shown_displacement(), path.work, first_crack_load);
     path.steps++;
@@ -327,7 +349,8 @@ fn record_step() {
     let has_fallen = path.peak > vibration && path.last_load < test.stop_load * path.peak - vibration;
     path.least_load = min(path.least_load, path.last_load);
     let may_end = path.cracked != 0u && path.last_travel >= test.earliest;
-    if search.crushed != 0u || path.utilisation >= 1.0 || (may_end && has_fallen && !bars_take_over()) {
+    let has_failed = path.has_collapsed != 0u || search.crushed != 0u || path.utilisation >= 1.0;
+    if has_failed || (may_end && has_fallen && !bars_take_over()) {
         end_sample(FINISHED);
     } else if path.last_travel >= test.latest * (1.0 - 1e-6) {
         end_sample(UNPEAKED);

@@ -184,6 +184,7 @@ pub fn trials() -> Vec<Trial> {
     let others = crate::trials![
         a_gpu_run_gives_the_reference_s_samples_in_any_batch,
         a_spinning_plate_is_not_strained,
+        a_heavy_beam_collapses_on_every_back_end,
         frames_change_no_digit_of_a_gpu_sample,
         auto_takes_the_faster_back_end_and_says_why,
         a_resumed_study_keeps_the_back_end_that_auto_chose,
@@ -345,6 +346,26 @@ fn bench_checks_a_gpu_and_shows_its_faults() {
     let row = &json(command.env("PERIMC_FAULTS", "gpu_drop=3"))["rows"][0];
     assert!(row["backend"] == "gpu" && row["solver"] == "static", "{row}");
     assert!(number(&row["peak_difference"]) < AGREEMENT && row["faults"].to_string().contains("dropped"), "{row}");
+}
+
+fn a_heavy_beam_collapses_on_every_back_end() {
+    let sandbox = Sandbox::new();
+    let changes = json!({
+        "specimen": { "type": "three_point_bend", "length": 0.52, "depth": 0.05, "thickness": 0.04, "span": 0.5 },
+        "material": { "density": 2346, "compressive_strength": "42.3 MPa", "fracture_energy": 20 },
+        "model": { "law": "cohesive" },
+        "loading": { "gravity": 200 },
+    });
+    sandbox.write("case.json", config(&changes));
+    // The bearing adds only a little to the weight, so the supports' forces are what can be compared.
+    let supports = BACKENDS.map(|backend| {
+        let result =
+            sandbox.json(&format!("simulate case.json --sample 2 --backend {backend} --frames 0 --out {backend}"));
+        assert!(result["solver"] == "static" && result["failure_mode"] == "fracture", "{result}");
+        assert_eq!(sandbox.table(&format!("{backend}/history.csv")).last().unwrap()[2], 0.0, "{backend}");
+        reactions(&result).iter().sum::<f64>()
+    });
+    supports.iter().for_each(|&force| assert_near(&force.into(), supports[0], AGREEMENT));
 }
 
 fn a_spinning_plate_is_not_strained() {

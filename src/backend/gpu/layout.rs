@@ -111,7 +111,10 @@ twins! {
         collapse_share: f32,
         first_weight: u32,
         lead: u32,
-        padding: u32,
+        runaway: f32,
+        particle_count: f32,
+        contact_step: f32,
+        padding: [u32; 2],
     }
     struct Test {
         pause_step: u32,

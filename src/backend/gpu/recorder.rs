@@ -77,9 +77,8 @@ impl<'a> Recorder<'a> {
             return;
         }
         // A part that snaps may crack, and peak, a little before its predicted stress says so.
-        let cracked = if self.model.constants.law.cohesive { counters.cracked } else { counters.softened } > 0;
-        let has_pulled_out = || self.history.records.iter().any(|record| record.steel.is_pulling_out);
-        if matches!(self.history.status, Status::Finished | Status::Unpeaked) && (cracked || has_pulled_out()) {
+        let cracked = counters.cracked > 0 || !self.model.constants.law.cohesive && counters.softened > 0;
+        if matches!(self.history.status, Status::Finished | Status::Unpeaked) && cracked {
             let peak = self.history.at_peak().load;
             self.history.first_crack_load = Some(self.history.first_crack_load.map_or(peak, |load| load.min(peak)));
         }

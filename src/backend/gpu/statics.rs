@@ -7,8 +7,9 @@ use crate::faults;
 use crate::mechanics::statics::Preconditioner;
 use crate::mechanics::statics::minimiser::{GROWTH, LINE_SEARCH_TRIALS, SLOPE_SHARE};
 use crate::mechanics::statics::stepping::{
-    BEND, DISTURBANCE, EVEN_CAUTION, EVEN_DISTURBANCE, HIDDEN_PEAK, JUMP, MOST_ITERATIONS, PRELOAD_STEPS, ROUNDING,
-    SHORTENING, SHORTEST_YIELD_STEP, SURVEY_INTERVAL, TOLERANCE, YIELD_AIM, YIELD_OVERSHOOT, is_even,
+    BEND, CONTACT_STEP, DISTURBANCE, EVEN_CAUTION, EVEN_DISTURBANCE, HIDDEN_PEAK, JUMP, MOST_ITERATIONS, PRELOAD_STEPS,
+    ROUNDING, RUNAWAY, SHORTENING, SHORTEST_YIELD_STEP, SURVEY_INTERVAL, TOLERANCE, YIELD_AIM, YIELD_OVERSHOOT,
+    is_even,
 };
 use crate::mechanics::{COLLAPSE_SHARE, End, Model, Sample, VIBRATION_SHARE};
 use rand::{RngExt, SeedableRng};
@@ -51,6 +52,7 @@ impl PackedStatics {
                 entries[first_weight + cell as usize].value = packing::weight(model, particle);
             }
         }
+        let size = (0..3).map(|axis| model.body.grid.extent(axis)).fold(0.0, f64::max);
         let uniform = layout::Statics {
             node_count: hats.nodes.len() as u32,
             hat_lanes: lanes_for((model.body.particles() << hats.dimension) / hats.nodes.len()),
@@ -71,7 +73,10 @@ impl PackedStatics {
             collapse_share: COLLAPSE_SHARE as f32,
             first_weight: first_weight as u32,
             lead: model.boundary.lead as u32,
-            padding: 0,
+            runaway: (RUNAWAY * size / units.length) as f32,
+            particle_count: model.body.particles() as f32,
+            contact_step: CONTACT_STEP as f32,
+            padding: [0; 2],
         };
         Ok(Self {
             uniform,

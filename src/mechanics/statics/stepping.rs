@@ -46,7 +46,7 @@ pub const SHORTEST_YIELD_STEP: f64 = 0.01;
 
 /// A body that has sagged under its weight is first touched by a step no longer than this share of the usual one, since
 /// little more load may break it.
-const CONTACT_STEP: f64 = 0.02;
+pub const CONTACT_STEP: f64 = 0.02;
 /// A body whose particles have moved by this share of its size, as a root mean square, has no equilibrium: its constant
 /// loads are carrying it off.
 pub const RUNAWAY: f64 = 0.1;
