@@ -116,6 +116,7 @@ struct Statics {
     // The misfit that rounding causes, over the squared length of the displacements.
     rounding_energy: f32,
     jump: f32,
+    jump_slope: f32,
     yield_aim: f32,
     yield_overshoot: f32,
     shortest_yield_step: f32,
@@ -129,7 +130,7 @@ struct Statics {
     runaway: f32,
     particle_count: f32,
     contact_step: f32,
-    padding: vec2u,
+    padding: u32,
 }
 
 // The settings of one static sample.

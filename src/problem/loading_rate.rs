@@ -17,6 +17,9 @@ const RAMP_PERIODS: f64 = 1.5;
 /// Constant loads are brought on over this many periods, which leaves a vibration of about 1 % of them.
 const PRELOAD_PERIODS: f64 = 5.0;
 const WINDOWS_PER_PERIOD: f64 = 20.0;
+/// A reinforced body goes on past its cracks, and each sets its bearings ringing. A short window would take that for
+/// a peak.
+const REINFORCED_WINDOWS_PER_PERIOD: f64 = 4.0;
 /// `auto` takes the fastest speed at which the peak is within this share of that at a quarter of the speed, and at
 /// which the peak comes this many periods after the start.
 const SPEED_EFFECT: f64 = 0.005;
@@ -87,10 +90,12 @@ impl LoadingRate {
         let first_damage = round(response.first_damage);
         let has_weight = loading.gravity > 0.0;
         let has_preload = has_weight || config.part.loads.iter().any(|load| config.is_preload(load));
+        let has_bars = !model.boundary.bars.is_empty();
+        let windows = if has_bars { REINFORCED_WINDOWS_PER_PERIOD } else { WINDOWS_PER_PERIOD };
         let mut drive = Drive {
             speed: 0.0,
             ramp_time: loading.ramp_time.unwrap_or(tidy(RAMP_PERIODS * period)),
-            window: loading.window.unwrap_or(tidy(period / WINDOWS_PER_PERIOD)),
+            window: loading.window.unwrap_or(tidy(period / windows)),
             // No sample ends before anything can have broken: an early dip is a vibration.
             end: End::PastPeak { stop_load: STOP_LOAD, earliest: first_damage, latest: CAP * first_damage },
             delay: if has_preload { tidy(PRELOAD_PERIODS * period) } else { 0.0 },
@@ -99,7 +104,6 @@ impl LoadingRate {
         };
         let is_static = config.spec.solver() == Solver::Static;
         let has_other_loads = has_weight || config.part.loads.iter().any(Load::timed);
-        let has_bars = !model.boundary.bars.is_empty();
         if has_weight && let Err(refusal @ Error::Input(_)) = model.preconditioner() {
             // A body that nothing holds up would fall for ever under the explicit solver too.
             return Err(refusal);

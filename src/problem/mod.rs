@@ -2,6 +2,7 @@
 //! quantities.
 
 mod corrections;
+mod crack_path;
 mod failure;
 pub mod forecast;
 mod loading_rate;

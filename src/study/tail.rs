@@ -166,6 +166,7 @@ impl TailStudy<'_> {
         let mut effort = samples.cache.effort;
         effort.bond_updates += samples.replayed;
         warnings.extend(self.warnings(problem, &tail, &failing_samples));
+        warnings.extend(problem.forking_warning().filter(|_| finest > 0));
         warnings.extend(effort.warnings().into_iter().chain(self.executor.notes()));
         warnings.iter().filter(|warning| !early.contains(warning)).for_each(|warning| self.observer.warn(warning));
         let summary = TailSummary {

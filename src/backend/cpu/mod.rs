@@ -13,6 +13,7 @@ mod threads;
 
 use super::{Backend, Batch, Run};
 use crate::error::Result;
+use crate::faults;
 use crate::mechanics::statics::StaticSimulation;
 use crate::mechanics::{History, Model, Sample, Simulation, Snapshot};
 use fearless_simd::{Level, Simd, dispatch};
@@ -28,13 +29,14 @@ pub struct Cpu(Level);
 impl Cpu {
     /// With the widest instructions that this processor has.
     pub fn best() -> Self {
-        Self(Level::new())
+        let narrower = faults::injected("cpu_narrower").and_then(|skipped| Self::all().get(skipped as usize).copied());
+        narrower.unwrap_or(Self(Level::new()))
     }
 
     /// With each instruction set that this processor has, widest first.
     pub fn all() -> Vec<Self> {
         #[cfg_attr(not(target_arch = "x86_64"), expect(unused_mut, reason = "only x86 has a choice"))]
-        let mut all = vec![Self::best()];
+        let mut all = vec![Self(Level::new())];
         #[cfg(target_arch = "x86_64")]
         all.extend(
             [Level::new().as_avx2().map(Simd::level), Level::new().as_sse4_2().map(Simd::level)]

@@ -104,6 +104,7 @@ twins! {
         shortening: f32,
         rounding_energy: f32,
         jump: f32,
+        jump_slope: f32,
         yield_aim: f32,
         yield_overshoot: f32,
         shortest_yield_step: f32,
@@ -114,7 +115,7 @@ twins! {
         runaway: f32,
         particle_count: f32,
         contact_step: f32,
-        padding: [u32; 2],
+        padding: u32,
     }
     struct Test {
         pause_step: u32,

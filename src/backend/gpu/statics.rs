@@ -7,9 +7,9 @@ use crate::faults;
 use crate::mechanics::statics::Preconditioner;
 use crate::mechanics::statics::minimiser::{GROWTH, LINE_SEARCH_TRIALS, SLOPE_SHARE};
 use crate::mechanics::statics::stepping::{
-    BEND, CONTACT_STEP, DISTURBANCE, EVEN_CAUTION, EVEN_DISTURBANCE, HIDDEN_PEAK, JUMP, MOST_ITERATIONS, PRELOAD_STEPS,
-    ROUNDING, RUNAWAY, SHORTENING, SHORTEST_YIELD_STEP, SURVEY_INTERVAL, TOLERANCE, YIELD_AIM, YIELD_OVERSHOOT,
-    is_even,
+    BEND, CONTACT_STEP, DISTURBANCE, EVEN_CAUTION, EVEN_DISTURBANCE, HIDDEN_PEAK, JUMP, JUMP_SLOPE, MOST_ITERATIONS,
+    PRELOAD_STEPS, ROUNDING, RUNAWAY, SHORTENING, SHORTEST_YIELD_STEP, SURVEY_INTERVAL, TOLERANCE, YIELD_AIM,
+    YIELD_OVERSHOOT, is_even,
 };
 use crate::mechanics::{COLLAPSE_SHARE, End, Model, Sample, VIBRATION_SHARE};
 use rand::{RngExt, SeedableRng};
@@ -66,6 +66,7 @@ impl PackedStatics {
             shortening: SHORTENING as f32,
             rounding_energy: (8.0 * ROUNDING * ROUNDING / flexibility * units.length / units.force) as f32,
             jump: JUMP as f32,
+            jump_slope: JUMP_SLOPE as f32,
             yield_aim: YIELD_AIM as f32,
             yield_overshoot: YIELD_OVERSHOOT as f32,
             shortest_yield_step: SHORTEST_YIELD_STEP as f32,
@@ -76,7 +77,7 @@ impl PackedStatics {
             runaway: (RUNAWAY * size / units.length) as f32,
             particle_count: model.body.particles() as f32,
             contact_step: CONTACT_STEP as f32,
-            padding: [0; 2],
+            padding: 0,
         };
         Ok(Self {
             uniform,

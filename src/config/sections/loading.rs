@@ -23,7 +23,8 @@ pub struct Loading {
     /// The time over which that speed is reached. Default: 1.5 natural periods, or a tenth of `duration`.
     #[schemars(with = "Option<Time>")]
     pub ramp_time: Option<f64>,
-    /// The load is a mean over this time. Default: a twentieth of the natural period, or a 200th of `duration`.
+    /// The load is a mean over this time. Default: a twentieth of the natural period, or a quarter of it with bars, or
+    /// a 200th of `duration`.
     #[schemars(with = "Option<Time>")]
     pub window: Option<f64>,
     /// A sample ends once its load has fallen below this share of its peak. Default: 0.9.

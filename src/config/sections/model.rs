@@ -132,8 +132,8 @@ pub enum Law {
         #[schemars(range(min = 0.01, max = 0.99))]
         kink_stretch: f64,
     },
-    /// A cohesive crack: the stress at a particle decides when its bonds soften. Its answer converges as the lattice is
-    /// refined. It brings its own calibration and surface rule.
+    /// A cohesive crack: the stress at a particle decides when its bonds soften, so its strength is f_t on every
+    /// lattice. It brings its own calibration and surface rule.
     Cohesive {
         /// How the stress across a crack falls as the crack opens.
         #[serde(default)]

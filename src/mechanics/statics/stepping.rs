@@ -21,6 +21,8 @@ const SHORTEST_STEP: f64 = 1e-4;
 pub const HIDDEN_PEAK: f64 = 0.003;
 /// A step whose load falls short by this share has jumped over a snap-back.
 pub const JUMP: f64 = 0.05;
+/// So has one that falls short by more than `BEND`, and falls this many times as steeply as the body would unload.
+pub const JUMP_SLOPE: f64 = 5.0;
 /// The size of the random motion that tests a branch's stability, as a share of the displacements' energy norm.
 pub const DISTURBANCE: f64 = 3e-3;
 /// In an even material cracks can grow side by side on a branch that is only just unstable. Its test takes a motion
@@ -361,9 +363,10 @@ impl<'a, B: Sweeper> StaticSimulation<'a, B> {
             };
             let departure = (predicted - load).abs() / scale.max(f64::MIN_POSITIVE);
             self.take_secant(step, Some(load));
-            if departure > JUMP && load < predicted {
+            let travel = self.last.displacement + step;
+            let is_steep = departure > bend && self.stiffness < -JUMP_SLOPE * load.abs() / travel;
+            if (departure > JUMP || is_steep) && load < predicted {
                 // A jump is no guide to what follows it. The body goes on as an elastic one would.
-                let travel = self.last.displacement + step;
                 self.minimiser.sweeper.combine(&mut self.tangent, &[(1.0 / travel, &self.minimiser.displacements)]);
                 self.stiffness = load / travel;
                 self.steel_rate = self.minimiser.loads.steel_utilisation() / travel;

@@ -123,6 +123,7 @@ impl Summary {
         summary.complete();
         summary.warnings.extend(no_failure_load);
         summary.warn_of_errors(&problem.config.spec, method);
+        summary.warnings.extend(summary.bias_error.and(problem.forking_warning()));
         summary.warnings.extend(problem.measurement_warning(summary.quantities[0].mean));
         Ok(summary)
     }

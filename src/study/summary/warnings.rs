@@ -15,6 +15,9 @@ pub fn convergence_cure(spec: &Spec, stalled: bool) -> String {
     const ROUGH: &str = "This covariance is rough at every scale, so each finer lattice finds a weaker path. Use a \
                          smooth one, such as matern with a smoothness of 1.5, or set field.aggregate_size";
     const LAW: &str = "Under this bond law the strength depends on the lattice. Set \"law\": \"cohesive\" in model";
+    const FEATURE: &str = "Look for a crack that forks at a notch, as it does on very fine lattices. Or look for a \
+                           point load, a sharp corner or a thin part that each lattice sees differently, and spread \
+                           the load or round the corner";
     const FINER: &str = "Raise estimator.max_level";
     let rough = spec.field.as_ref().is_some_and(Field::is_rough);
     let cohesive = spec.model.law.is_cohesive();
@@ -22,9 +25,7 @@ pub fn convergence_cure(spec: &Spec, stalled: bool) -> String {
         (true, false, true) => format!("{LAW}. {ROUGH}"),
         (true, false, false) => LAW.into(),
         (true, true, true) => ROUGH.into(),
-        (true, true, false) => "Look for a point load, a sharp corner or a thin part that each lattice sees \
-                                differently, and spread the load or round the corner"
-            .into(),
+        (true, true, false) => FEATURE.into(),
         (false, true, true) => format!("{ROUGH}. {FINER} if the roughness is meant"),
         (false, ..) => FINER.into(),
     }

@@ -150,6 +150,11 @@ fn every_solver_and_back_end_goes_on_to_yield() {
     let loads: Vec<f64> = files.table("out/history.csv").iter().map(|row| row[2]).collect();
     assert!(result["failure_mode"] == "yield" && result["yield_load"] == result["peak_load"], "{result}");
     assert!(loads.windows(2).any(|pair| pair[1] < pair[0]), "the first crack makes no dip: {loads:?}");
+    // No step is stiffer than the uncracked beam, not even the one after a crack's jump.
+    let rows = files.table("out/history.csv");
+    let stiffest =
+        rows.windows(2).map(|pair| (pair[1][2] - pair[0][2]) / (pair[1][1] - pair[0][1])).fold(0.0, f64::max);
+    assert!(stiffest < 1.02 * rows[0][2] / rows[0][1], "{stiffest}");
     let energies = &result["energies"];
     assert_near(&result["work"], number(&energies["strain"]) + number(&energies["fracture"]), 0.05);
     for flags in ["--backend reference", "--set loading.solver=explicit"] {

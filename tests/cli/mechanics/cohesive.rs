@@ -7,6 +7,7 @@ pub fn trials() -> Vec<Trial> {
         a_bar_takes_its_strength_and_its_fracture_energy_under_each_curve,
         a_bar_that_is_turned_to_the_lattice_keeps_its_strength,
         beams_tend_to_the_cohesive_crack,
+        a_study_says_that_a_crack_may_fork_at_its_notch,
         a_disc_first_cracks_at_its_splitting_load,
         a_prism_is_crushed_at_its_compressive_strength,
         a_crack_closes,
@@ -17,6 +18,11 @@ fn a_bar_takes_its_strength_and_its_fracture_energy_under_each_curve() {
     let mut bar = block([0.12, 0.05], json!([]));
     bar["specimen"] = json!({ "type": "direct_tension", "length": 0.12, "depth": 0.05, "thickness": THICKNESS });
     bar["loading"]["stop_load"] = 0.005.into();
+    // In a bar with no weakest part, rounding decides whether one crack forms or two. So its ends are a tenth stronger.
+    let mut stronger = bar["material"].clone();
+    stronger["tensile_strength"] = json!(1.1 * STRENGTH);
+    let end = |x: f64| json!({ "shape": rectangle([x, 0.0], [x + 0.045, 0.05]), "material": stronger });
+    bar["regions"] = json!([end(0.0), end(0.075)]);
     for (curve, analysis) in [("petersson", "3d"), ("hordijk", "plane_stress"), ("fib", "plane_strain")] {
         bar["model"] = json!({ "spacing": 0.005, "analysis": analysis, "law": { "type": "cohesive", "curve": curve } });
         let result = simulate(&bar, "");
@@ -58,14 +64,26 @@ fn a_bar_that_is_turned_to_the_lattice_keeps_its_strength() {
 
 fn beams_tend_to_the_cohesive_crack() {
     let sandbox = Sandbox::new();
-    // Hillerborg's cohesive crack by finite elements, as `scripts/verify_cohesive.py` lists them.
-    for (curve, depth, notch, expected) in
-        [("petersson", 100, 50, 1916.0), ("hordijk", 200, 20, 7530.0), ("petersson", 50, 0, 4134.0)]
+    // Hillerborg's cohesive crack by finite elements, as `scripts/verify_cohesive.py` lists them. That is one crack at
+    // midspan. On level 3 an unnotched beam grows two, and rounding decides how far, so it is held to level 2.
+    for (curve, depth, notch, level, expected) in
+        [("petersson", 100, 50, 3, 1916.0), ("hordijk", 200, 20, 3, 7530.0), ("petersson", 50, 0, 2, 4134.0)]
     {
         let law = format!(r#"--set model.law={{"type":"cohesive","curve":"{curve}"}}"#);
         let sizes =
             format!("--set specimen.notch_depth={notch}mm --depth {depth}mm --set model.spacing={}mm", depth / 10);
-        assert_near(&sandbox.json(&format!("simulate {BEAM} {law} {sizes} --level 3"))["peak_load"], expected, 0.03);
+        let result = sandbox.json(&format!("simulate {BEAM} {law} {sizes} --level {level}"));
+        assert_near(&result["peak_load"], expected, 0.03);
+    }
+}
+
+fn a_study_says_that_a_crack_may_fork_at_its_notch() {
+    let brief = "--set estimator.min_level=1 --set estimator.max_level=1 --set estimator.warmup_samples=6 \
+                 --set estimator.sampling_tolerance=50%";
+    for (notch, forks) in [("50mm", true), ("0", false)] {
+        let study =
+            Sandbox::new().json(&format!("run configs/quickstart.json {brief} --set specimen.notch_depth={notch}"));
+        assert_eq!(warns(&study, "forks at a notch, which"), forks, "{study}");
     }
 }
 

@@ -28,7 +28,8 @@ fn init_offers_every_preset() {
         sandbox.json(&format!("init {name}.json --preset {name}"));
         assert!(sandbox.read(&format!("{name}.json")).contains(&format!("\"type\": \"{name}\"")));
         let result = sandbox.json(&format!("simulate {name}.json"));
-        assert!(result["failure_mode"] == "fracture" && result["warnings"] == json!([]), "{name}: {result}");
+        assert_eq!(result["failure_mode"], "fracture", "{name}");
+        assert_only_known_warnings(name, &result);
     }
 }
 
@@ -68,7 +69,8 @@ fn a_compact_tension_plate_has_the_standard_s_compliance() {
 fn a_wedge_splitting_block_takes_the_fracture_energy() {
     let specimen =
         json!({ "type": "wedge_splitting", "width": 0.2, "depth": 0.2, "thickness": 0.1, "notch_depth": 0.08 });
-    let result = simulate(&of(specimen.clone()), "--level 1 --set loading.stop_load=0.01");
+    // On finer levels the crack turns so far that its area is no longer that of the ligament.
+    let result = simulate(&of(specimen.clone()), "--set loading.stop_load=0.01");
     // The last of the ligament holds on as a hinge, so a little of the work is still to be done.
     assert_near(&result["work"], FRACTURE_ENERGY * 0.12 * 0.1, 0.12);
     // The force acts 15 mm below the top, and so 125 mm above the middle of the ligament.

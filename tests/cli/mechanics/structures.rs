@@ -108,11 +108,14 @@ fn a_beam_sags_and_cracks_under_its_own_weight() {
     let brittle = "--set loading.gravity=150 --set material.fracture_energy=20";
     let [fallen, slow] = ["", EXPLICIT].map(|solver| simulate(&config, &format!("{brittle} {solver}")));
     assert!(fallen["solver"] == "static" && fallen["failure_mode"] == "fracture", "{fallen}");
-    assert_near(&fallen["peak_load"], number(&slow["peak_load"]), 0.05);
+    // A solver's error is a share of all that the beam carries, of which the driven load is now only a quarter.
+    let with_weight = |result: &Value, gravity: f64| {
+        number(&result["peak_load"]) + 0.5 * DENSITY * gravity * depth * THICKNESS * span
+    };
+    assert_near(&with_weight(&fallen, 150.0).into(), with_weight(&slow, 150.0), 0.02);
     // With a twentieth of its strength to spare, the peak lies within one usual step of the bearing's first touch.
     let nearly_spent = simulate(&config, "--set loading.gravity=190 --set material.fracture_energy=20");
-    let more_weight = 0.5 * DENSITY * 40.0 * depth * THICKNESS * span;
-    assert_near(&(number(&nearly_spent["peak_load"]) + more_weight).into(), number(&fallen["peak_load"]), 0.05);
+    assert_near(&with_weight(&nearly_spent, 190.0).into(), with_weight(&fallen, 150.0), 0.0125);
     for flags in ["", EXPLICIT] {
         refuses(&config, &format!("--set loading.gravity=500 {flags}"), "fails under its constant loads alone");
     }
