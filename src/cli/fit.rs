@@ -48,5 +48,7 @@ pub fn fit(arguments: &Fit, launch: &Launch) -> Result<Answer> {
     };
     let (summary, _held) = study.run(&folder)?;
     let result = report::fit::write(&summary, &paths, &folder)?;
-    Ok(Answer::with_report(&report::fit::terminal(&summary), &folder, result))
+    let fitted = result["config_files"].as_array().into_iter().flatten().filter_map(|file| file.as_str());
+    let fitted: String = fitted.map(|file| format!("\nFitted config: {}", folder.join(file).display())).collect();
+    Ok(Answer::with_report(&format!("{}{fitted}", report::fit::terminal(&summary)), &folder, result))
 }

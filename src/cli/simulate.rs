@@ -267,6 +267,8 @@ impl Simulated<'_> {
             let parts: Vec<String> = force
                 .iter()
                 .map(|&part| FORCE.show(if part.abs() < 1e-4 * self.values[0].abs() { 0.0 } else { part }, 4))
+                .zip(["x", "y", "z"])
+                .map(|(part, axis)| format!("{part} along {axis}"))
                 .collect();
             [format!("reaction of load {index}"), parts.join(", ")]
         };

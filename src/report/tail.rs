@@ -42,7 +42,7 @@ fn total_error(summary: &TailSummary) -> Option<String> {
     let reach = (summary.load.value - summary.load.low).max(summary.load.high - summary.load.value);
     Some(match summary.bias_error {
         Some(bias) if summary.converged => {
-            format!("{}, the interval's reach and the discretisation error", show(reach + bias))
+            format!("{}, half of the interval plus the discretisation error", show(reach + bias))
         }
         bias => format!("at least {}, as the levels have not converged", show(reach + bias.unwrap_or(0.0))),
     })

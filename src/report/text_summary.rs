@@ -188,7 +188,7 @@ pub fn design(design: &DesignResistance) -> Vec<[String; 2]> {
     };
     let ecov = design.ecov.as_ref().map(|ecov| {
         let text = format!(
-            "{}, from {} with the mean material and {} with the characteristic one, on level {}",
+            "{} for comparison, from {} with the mean material and {} with the characteristic one, on level {}",
             load(ecov.value),
             load(ecov.mean_resistance),
             load(ecov.characteristic_resistance),

@@ -13,6 +13,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 const FILE_PREFIX: &str = "file/";
+const PEAKS_MODEL: &str = "peaks_model";
 
 pub struct Folder {
     pub(super) store: Store,
@@ -94,21 +95,39 @@ impl Folder {
     }
 }
 
+/// Opens the store of a `tail` or a `fit` of this config. Their samples never mix with another model's, but their
+/// report would take the place of its report, so such a folder is refused.
+pub(super) fn open_for_peaks(path: &Path, spec: &Spec) -> Result<Store> {
+    let (store, model) = (Store::open(path)?, model_keys(spec));
+    let mut differences = Vec::new();
+    if let Some(stored) = store.parsed::<Value>(PEAKS_MODEL)? {
+        compare("", &stored, &model, &mut differences);
+    }
+    // Until a result is written, the folder has nothing to lose.
+    if !differences.is_empty() && path.join("report.html").exists() {
+        refuse!(
+            "{} holds the result of a different model, and is left as it is: {}. Choose another --out, or restore \
+             the config",
+            path.display(),
+            differences.join("; ")
+        );
+    }
+    store.set_notes(&[(PEAKS_MODEL.into(), &json(&model))])?;
+    Ok(store)
+}
+
+/// The keys that shape a sample, with their values.
+pub(super) fn model_keys(spec: &Spec) -> Value {
+    let mut spec =
+        Spec { schema: None, name: None, estimator: Default::default(), measured: Default::default(), ..spec.clone() };
+    spec.loading.max_displacement = None;
+    spec.labelled()
+}
+
 /// The keys that would change a sample, where they differ.
 fn differences(stored: &Config, given: &Config) -> Vec<String> {
-    let model = |spec: &Spec| {
-        let mut spec = Spec {
-            schema: None,
-            name: None,
-            estimator: Default::default(),
-            measured: Default::default(),
-            ..spec.clone()
-        };
-        spec.loading.max_displacement = None;
-        spec.labelled()
-    };
     let mut found = Vec::new();
-    compare("", &model(&stored.spec), &model(&given.spec), &mut found);
+    compare("", &model_keys(&stored.spec), &model_keys(&given.spec), &mut found);
     let changed = |name: &&String| stored.meshes.get(*name).is_some_and(|mesh| **mesh != *given.meshes[*name]);
     found.extend(given.meshes.keys().filter(changed).map(|name| format!("the mesh {name} has changed")));
     found

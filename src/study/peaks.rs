@@ -3,9 +3,9 @@
 
 use super::Observer;
 use super::cache::{execute_and_save, keep_backend};
+use super::folder::model_keys;
 use super::summary::CRUSHING_IS_A_CHECK;
 use crate::cluster::{Executor, Job};
-use crate::config::Spec;
 use crate::error::{Result, refuse};
 use crate::mechanics::FailureMode;
 use crate::problem::{MODEL_REVISION, Problem};
@@ -62,15 +62,7 @@ fn hash(start: u64, words: impl IntoIterator<Item = u64>) -> u64 {
 /// A hash of the program's version, the seed, and every key and file that shapes a simulation.
 fn model_hash(problem: &Problem) -> u64 {
     let config = &problem.config;
-    let mut spec = Spec {
-        schema: None,
-        name: None,
-        estimator: Default::default(),
-        measured: Default::default(),
-        ..config.spec.clone()
-    };
-    spec.loading.max_displacement = None;
-    let text = format!("{} {MODEL_REVISION} {}", env!("CARGO_PKG_VERSION"), spec.labelled());
+    let text = format!("{} {MODEL_REVISION} {}", env!("CARGO_PKG_VERSION"), model_keys(&config.spec));
     let meshes = config.files.iter().filter(|(name, _)| config.spec.measured.curve.as_ref() != Some(name));
     let bytes = text.bytes().chain(meshes.flat_map(|(_, bytes)| bytes.iter().copied()));
     hash(config.spec.estimator.seed, bytes.map(u64::from))

@@ -21,6 +21,8 @@ use std::time::Instant;
 const GOVERNING_SHARE: f64 = 0.05;
 /// The design resistance comes beside the answer, so its tolerance is this many times looser.
 const DESIGN_LOOSENING: f64 = 2.0;
+/// A probability within this share of that of the design resistance is the same to three figures.
+const SAME_PROBABILITY: f64 = 0.005;
 /// About this many samples' noise is in memory at one time.
 const NOISES_IN_HAND: f64 = 6000.0;
 
@@ -138,7 +140,7 @@ impl TailStudy<'_> {
         let early = problem.warnings(0..=min_level, true)?;
         early.iter().for_each(|warning| self.observer.warn(warning));
 
-        let mut store = Store::open(folder)?;
+        let mut store = super::folder::open_for_peaks(folder, spec)?;
         let cache = PeakCache::new(&mut store, self.executor, self.observer)?;
         cache.announce_resuming();
         let mut samples = Samples { problem, cache, dimension, replayed: 0.0 };
@@ -153,12 +155,18 @@ impl TailStudy<'_> {
         let tail = tail::estimate(&mut samples, &settings, self.question)?;
         let finest = tail.terms.len() - 1;
 
-        self.observer.note("finding the design resistance");
-        let tolerance = DESIGN_LOOSENING * self.tolerance;
-        let settings = Settings { tolerance, min_level: finest, max_level: finest, ..settings };
-        let at_design =
-            tail::estimate(&mut samples, &settings, Question::LoadAt(design::probability(&estimator.design)))?;
-        let mut design_resistance = DesignResistance::new(&estimator.design, at_design.load, true);
+        let of_design = design::probability(&estimator.design);
+        let at_design = match self.question {
+            // A second search would give another answer to what is the same question.
+            Question::LoadAt(asked) if (asked / of_design - 1.0).abs() < SAME_PROBABILITY => tail.load,
+            _ => {
+                self.observer.note("finding the design resistance");
+                let tolerance = DESIGN_LOOSENING * self.tolerance;
+                let settings = Settings { tolerance, min_level: finest, max_level: finest, ..settings };
+                tail::estimate(&mut samples, &settings, Question::LoadAt(of_design))?.load
+            }
+        };
+        let mut design_resistance = DesignResistance::new(&estimator.design, at_design, true);
         let mut warnings = problem.warnings(0..=finest, true)?;
         warnings.extend(design_resistance.add_ecov(problem, finest, &mut samples.cache)?);
 

@@ -181,7 +181,9 @@ impl FitStudy<'_> {
         let (specimens, pinned): (Vec<Specimen>, Vec<Overrides>) = prepared.collect::<Result<_>>()?;
         let seed = self.problem(0, &vec![0.5; count], &pinned[0])?.config.spec.estimator.seed;
 
-        let mut store = Store::open(folder)?;
+        // The ranges may change between two fits. A config that is incomplete without its fitted keys needs them.
+        let first = (self.source)(0, &Overrides::new()).or_else(|_| self.problem(0, &vec![0.5; count], &pinned[0]))?;
+        let mut store = super::folder::open_for_peaks(folder, &first.config.spec)?;
         let cache = PeakCache::new(&mut store, self.executor, self.observer)?;
         cache.announce_resuming();
         let mut model = Specimens { study: self, pinned, cache };

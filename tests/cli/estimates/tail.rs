@@ -9,6 +9,7 @@ pub fn trials() -> Vec<libtest_mimic::Trial> {
         a_field_far_longer_than_the_body_gives_the_marginal_s_quantile,
         the_tail_agrees_with_plain_samples,
         a_killed_tail_resumes_on_the_same_digits,
+        the_design_probability_takes_one_search_and_no_other_model_overwrites_it,
         a_governing_floor_is_named,
         a_question_that_has_no_answer_is_refused,
     ]
@@ -36,7 +37,7 @@ fn a_field_far_longer_than_the_body_gives_the_marginal_s_quantile() {
     assert_near(&result["reliability_index"], 4.7534, 1e-4);
     assert_near(&result["failing_samples"]["factor"], 20.586 / 42.3, 0.05);
     let expansion = r#"--set field.generator={"type":"karhunen_loeve","terms":1}"#;
-    assert_holds(&sandbox.json(&format!("{line} {expansion} --load {truth}"))["probability"], 1e-6);
+    assert_holds(&sandbox.json(&format!("{line} {expansion} --out back --load {truth}"))["probability"], 1e-6);
 }
 
 fn the_tail_agrees_with_plain_samples() {
@@ -61,6 +62,20 @@ fn a_killed_tail_resumes_on_the_same_digits() {
     assert!(number(&resumed["reused_simulations"]) > 100.0);
     assert_eq!(digits(resumed), digits(sandbox.json(&format!("{line} --out fresh --threads 3"))));
     fails(&mut sandbox.perimc("report fresh"), 2, "was written by `perimc tail`");
+}
+
+fn the_design_probability_takes_one_search_and_no_other_model_overwrites_it() {
+    let sandbox = sandbox();
+    // With a beta of 1 the design resistance has a probability of Phi(-0.8), which is 0.2119.
+    let line = format!("{QUICK} --probability 0.212 --tolerance 20% --set estimator.max_level=0 --out out");
+    let result = sandbox.json(&format!("{line} --set estimator.design.model_factor=1.25"));
+    assert_near(&result["design_resistance"]["value"], number(&result["load"]["value"]) / 1.25, 1e-12);
+    let report = sandbox.read("out/report.html");
+    let thicker = "--set specimen.thickness=70mm";
+    for other in [line, format!("{} --out out", super::fit::QUICK)] {
+        fails(&mut sandbox.perimc(&format!("{other} {thicker}")), 2, "specimen.thickness was");
+    }
+    assert_eq!(sandbox.read("out/report.html"), report);
 }
 
 fn a_governing_floor_is_named() {
