@@ -295,7 +295,8 @@ fn after_step_search() {
     let may_grow = departure < 0.4 * test.bend || load < 0.97 * path.peak;
     path.next_step = min(path.step * select(1.0, 1.5, may_grow), longest_step());
     take_secant(path.step, load);
-    let is_steep = departure > test.bend && path.stiffness < -models[level].statics.jump_slope * abs(load) / plan.travel;
+    let steepest = models[level].statics.jump_slope * abs(load) / plan.travel;
+    let is_steep = departure > test.bend && path.stiffness < -steepest;
     if (departure > models[level].statics.jump || is_steep) && load < predicted {
         // A jump is no guide to what follows it. The body goes on as an elastic one would.
         plan.trial_share = 1.0 / plan.travel;

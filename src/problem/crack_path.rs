@@ -19,7 +19,8 @@ impl Problem {
     /// What a study must add to the discretisation error that it has measured.
     pub fn forking_warning(&self) -> Option<String> {
         let spec = &self.config.spec;
-        (spec.model.law.is_cohesive() && spec.reinforcement.is_empty() && !self.config.part.notches.is_empty()).then(|| {
+        let is_plain_and_notched = spec.reinforcement.is_empty() && !self.config.part.notches.is_empty();
+        (is_plain_and_notched && spec.model.law.is_cohesive()).then(|| {
             "on very fine lattices the crack forks at a notch, which the discretisation error does not foresee. From \
              40 to 160 particles a depth, that lowers a half-notched beam's load by 8 %. With 40 to 80 it is nearest \
              to that of a straight crack"
